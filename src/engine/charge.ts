@@ -1,0 +1,39 @@
+import type { Rule } from "./rule.ts";
+
+/** What one request asks of one limit. */
+export interface Charge {
+  /** The limit's name and all that makes it start afresh when changed: `name/algorithm/unit/by`. */
+  counter: string;
+  /** Tells apart the values of `by` within one ledger, as `kind=value`. Empty for the ledger's own. */
+  scope: string;
+  rule: Rule;
+  cost: number;
+}
+
+/** One limit's part in a decision, read after the charge if it was made. Times are Unix milliseconds. */
+export interface Reading {
+  /** `later` says when to come back. `never` means that waiting would not help. */
+  verdict: "now" | "later" | "never";
+  retryAt: number;
+  /** When the allowance is whole again. */
+  resetAt: number;
+  limit: number;
+  size: number;
+  used: number;
+  /** Names the charge in a settlement. Absent if none was made. */
+  mark?: number;
+}
+
+/** A ledger's answer, with one reading for each charge. */
+export interface Outcome {
+  admitted: boolean;
+  now: number;
+  readings: Reading[];
+}
+
+/** Corrects a charge that was made: a negative `change` gives units back. */
+export interface Settlement {
+  charge: Charge;
+  mark: number;
+  change: number;
+}

@@ -1,0 +1,92 @@
+import { Journal, type JournalState } from "./journal.ts";
+import type { Meter, Pages } from "./meter.ts";
+import type { Rule } from "./rule.ts";
+
+/** How long after a period is shortened another isolate may still ask with the longer one. */
+const REVISION_OVERLAP_MS = 10 * 60_000;
+
+export interface LogState {
+  journal: JournalState;
+  /** Entries are kept for the longest period that was in use lately. */
+  keepMs: number;
+  keepUntil: number;
+}
+
+/** A place in the journal, and the sum of the amounts from there on. */
+interface Cursor {
+  entry: number;
+  rest: number;
+}
+
+/** A charge at `t` counts until, and not including, `t + perMs`. */
+export class SlidingLog implements Meter<LogState> {
+  readonly #journal: Journal;
+  #keepMs: number;
+  #keepUntil: number;
+  // Where the last searches ended. They go on from there, so a run of refusals walks the log once.
+  #live?: Cursor & { after: number };
+  #drained?: Cursor & { level: number };
+
+  constructor(state: LogState | undefined, pages: Pages) {
+    this.#journal = new Journal(state?.journal, pages);
+    this.#keepMs = state?.keepMs ?? 0;
+    this.#keepUntil = state?.keepUntil ?? 0;
+  }
+
+  used(rule: Rule, now: number): number {
+    const journal = this.#journal;
+    const { first, next, total } = journal.state;
+    const after = now - rule.perMs;
+    let { entry, rest } =
+      this.#live && this.#live.after <= after ? this.#live : { entry: first, rest: total };
+    while (entry < next && journal.timeOf(entry) <= after) rest -= journal.amountOf(entry++);
+    this.#live = { entry, rest, after };
+    return rest;
+  }
+
+  drainsTo(rule: Rule, now: number, level: number): number {
+    if (this.used(rule, now) <= level) return now;
+    return this.#journal.timeOf(level === 0 ? this.#newestCharge() : this.#lastToExpire(level)) + rule.perMs;
+  }
+
+  spend(rule: Rule, now: number, cost: number): number {
+    if (rule.perMs >= this.#keepMs || now >= this.#keepUntil) {
+      this.#keepMs = rule.perMs;
+      this.#keepUntil = now + REVISION_OVERLAP_MS;
+    }
+    this.#journal.dropThrough(now - this.#keepMs);
+    if (cost > 0) this.#journal.append(now, cost);
+    const live = this.#live;
+    this.#live =
+      live && live.entry >= this.#journal.state.first ? { ...live, rest: live.rest + cost } : undefined;
+    this.#drained = undefined;
+    return now;
+  }
+
+  refund(_rule: Rule, _now: number, cost: number, mark: number): void {
+    this.#journal.reduce(mark, cost);
+    this.#live = undefined;
+    this.#drained = undefined;
+  }
+
+  save(): LogState {
+    return { journal: this.#journal.state, keepMs: this.#keepMs, keepUntil: this.#keepUntil };
+  }
+
+  #newestCharge(): number {
+    let entry = this.#journal.state.next - 1;
+    while (this.#journal.amountOf(entry) === 0) entry--;
+    return entry;
+  }
+
+  /** The entry whose expiry leaves no more than `level`. */
+  #lastToExpire(level: number): number {
+    const { first, total } = this.#journal.state;
+    const start =
+      this.#drained && this.#drained.level >= level ? this.#drained : { entry: first, rest: total };
+    let { entry, rest } = start;
+    while (rest > level) rest -= this.#journal.amountOf(entry++);
+    this.#drained = { entry, rest, level };
+    return entry - 1;
+  }
+}

@@ -1,0 +1,49 @@
+import type { Background } from "./background.ts";
+import { within } from "./deadline.ts";
+
+interface Flight<T> {
+  expiresAt: number;
+  waiters: PromiseWithResolvers<T>[];
+}
+
+/**
+ * Lets simultaneous requests share one read. A promise dies with the request that made it, so a
+ * cached one could wedge the isolate: here each waiter has its own promise and its own deadline, the
+ * reader is anchored, and the in-flight mark expires. `T` must be plain data.
+ */
+export class SharedReads<T> {
+  readonly #timeoutMs: number;
+  readonly #flights = new Map<string, Flight<T>>();
+
+  constructor(timeoutMs: number) {
+    this.#timeoutMs = timeoutMs;
+  }
+
+  isReading(key: string): boolean {
+    return (this.#flights.get(key)?.expiresAt ?? 0) > Date.now();
+  }
+
+  /** Starts the read unless it is under way, and does not wait for it. */
+  start(key: string, background: Background, read: () => Promise<T>): void {
+    if (this.isReading(key)) return;
+    const flight: Flight<T> = { expiresAt: Date.now() + this.#timeoutMs, waiters: [] };
+    this.#flights.set(key, flight);
+    const land = (tell: (waiter: PromiseWithResolvers<T>) => void): void => {
+      if (this.#flights.get(key) === flight) this.#flights.delete(key);
+      flight.waiters.forEach(tell);
+    };
+    background.waitUntil(
+      within(this.#timeoutMs, read()).then(
+        (value) => land((waiter) => waiter.resolve(value)),
+        (error: unknown) => land((waiter) => waiter.reject(error)),
+      ),
+    );
+  }
+
+  read(key: string, background: Background, read: () => Promise<T>): Promise<T> {
+    this.start(key, background, read);
+    const waiter = Promise.withResolvers<T>();
+    this.#flights.get(key)?.waiters.push(waiter);
+    return within(this.#timeoutMs, waiter.promise);
+  }
+}

@@ -1,0 +1,35 @@
+export type Attributes = Record<string, string | number | boolean>;
+
+/** Who is calling. */
+export interface Caller {
+  identity: string;
+  /** As the record, claim or source names it. The policy may not have such a tier. */
+  tier: string;
+  /** Whether a key or token proved the identity. */
+  verified: boolean;
+  keyId?: string;
+  attributes?: Attributes;
+}
+
+/** All that a policy can ask about a request. */
+export interface Facts {
+  method: string;
+  /** Without the port. */
+  host: string;
+  /** As it was sent. */
+  path: string;
+  /** As it was sent, with its `?`, or empty. */
+  query: string;
+  header(name: string): string | null;
+  ip: string;
+  asn?: number | undefined;
+  country?: string | undefined;
+  caller: Caller;
+}
+
+export const ANONYMOUS = "anonymous";
+
+/** Keeps a verified name apart from the identities that Weir makes itself. */
+export function verifiedIdentity(name: string): string {
+  return /^(ip|unverified|verified):/.test(name) ? `verified:${name}` : name;
+}

@@ -1,0 +1,64 @@
+import { distance } from "fastest-levenshtein";
+
+export type Path = readonly (string | number)[];
+
+/** Something wrong in a document: where it is, the cause and the mend. */
+export interface Fault {
+  /** The key, as in `routes[2].cost`. Empty for the document as a whole. */
+  path: string;
+  message: string;
+  line?: number;
+  column?: number;
+}
+
+/** A fault before its place in the text is known. */
+export interface Flaw {
+  path: Path;
+  message: string;
+  /** The key itself is wrong, rather than its value. */
+  atKey?: boolean;
+}
+
+/** Thrown by the small parsers for a value that they cannot take. The message is for the policy's author. */
+export class BadValue extends Error {}
+
+export function formatPath(path: Path): string {
+  const steps = path.map((step) => {
+    if (typeof step === "number") return `[${step}]`;
+    return /^[\w-]{1,64}$/.test(step) ? `.${step}` : `[${quote(step)}]`;
+  });
+  return steps.join("").replace(/^\./, "");
+}
+
+/** `policy.yaml:14:31  tiers.free.limits.rate.per: "60" has no unit. Write 60s or 1m.` */
+export function formatFault(file: string, { path, message, line, column }: Fault): string {
+  return `${file}:${line ?? 1}:${column ?? 1}  ${path ? `${path}: ` : ""}${message}`;
+}
+
+/** Shows control and direction characters as escapes, so that text cannot steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+/** A user's value, short and safe to show in a message. */
+export function quote(value: unknown): string {
+  const text = String(value);
+  return printable(JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text));
+}
+
+/** The mend for a word that is not one of `choices`. */
+export function suggest(word: string, choices: readonly string[]): string {
+  const typed = word.slice(0, 64).toLowerCase();
+  let best: string | undefined;
+  let nearest = Math.max(2, typed.length / 3) + 1;
+  for (const choice of choices) {
+    const gap = distance(typed, choice.toLowerCase());
+    if (gap < nearest && gap < choice.length) [best, nearest] = [choice, gap];
+  }
+  if (best !== undefined) return `Did you mean ${quote(best)}?`;
+  if (choices.length === 0) return "There is none to choose from.";
+  return `Use one of: ${choices.slice(0, 24).join(", ")}${choices.length > 24 ? ", …" : "."}`;
+}

@@ -1,0 +1,49 @@
+import type { Reading } from "../engine/charge.ts";
+import type { Limit } from "./limit.ts";
+
+/** A limit as a caller is told of it. Times round up, and amounts round down and stop at 0. */
+export interface Gauge {
+  limit: Limit;
+  verdict: Reading["verdict"];
+  /** Units a period. */
+  quota: number;
+  /** What can be spent at once. */
+  size: number;
+  remaining: number;
+  /** Until the allowance is whole again or, if this limit refused, until a retry would pass. */
+  resetMs: number;
+  /** The same moment in Unix milliseconds. */
+  resetAt: number;
+}
+
+export const seconds = (ms: number): number => Math.ceil(ms / 1000);
+
+export function gaugeOf({ limit, reading, now }: { limit: Limit; reading: Reading; now: number }): Gauge {
+  const resetAt = reading.verdict === "later" ? reading.retryAt : reading.resetAt;
+  return {
+    limit,
+    verdict: reading.verdict,
+    quota: reading.limit,
+    size: reading.size,
+    remaining: Math.max(0, reading.size - reading.used),
+    resetMs: Math.max(0, resetAt - now),
+    resetAt,
+  };
+}
+
+const SEVERITY = { now: 0, later: 1, never: 2 };
+
+/** The limit that says most: on a refusal the one with the longest wait, else the smallest share left. */
+export function tightest(gauges: Gauge[]): Gauge | undefined {
+  let best: Gauge | undefined;
+  for (const gauge of gauges) {
+    if (!best || isTighter(gauge, best)) best = gauge;
+  }
+  return best;
+}
+
+function isTighter(a: Gauge, b: Gauge): boolean {
+  if (a.verdict !== b.verdict) return SEVERITY[a.verdict] > SEVERITY[b.verdict];
+  if (a.verdict === "later") return a.resetMs > b.resetMs;
+  return a.remaining * b.size < b.remaining * a.size;
+}

@@ -1,0 +1,63 @@
+import type { Match } from "./match.ts";
+import type { Segments } from "./path.ts";
+
+interface Node {
+  /** By literal segment. `undefined` leads to the patterns that take many values here. */
+  children: Map<string | undefined, Node>;
+  /** Items whose pattern ends here, and items whose pattern reaches below here. */
+  exact: number[];
+  open: number[];
+}
+
+const newNode = (): Node => ({ children: new Map(), exact: [], open: [] });
+
+/** Narrows routes or limits to those whose path could fit, in time that does not grow with their number. */
+export class MatchIndex<T extends { match?: Match | undefined }> {
+  readonly items: readonly T[];
+  #root?: Node;
+
+  constructor(items: readonly T[]) {
+    this.items = items;
+  }
+
+  /** In their order in the policy. Each still has to be checked. */
+  candidates(paths: readonly Segments[]): T[] {
+    this.#root ??= this.#build();
+    const found: number[] = [];
+    for (const path of paths) collect(this.#root, path, 0, found);
+    if (found.length > 1) found.sort((a, b) => a - b);
+    const items: T[] = [];
+    for (const position of found) {
+      const item = this.items[position];
+      if (item && item !== items.at(-1)) items.push(item);
+    }
+    return items;
+  }
+
+  #build(): Node {
+    const root = newNode();
+    for (const [position, { match }] of this.items.entries()) {
+      for (const { literals, open } of match?.paths ?? [{ literals: [], open: true }]) {
+        let node = root;
+        for (const literal of literals) {
+          const child = node.children.get(literal) ?? newNode();
+          node.children.set(literal, child);
+          node = child;
+        }
+        (open ? node.open : node.exact).push(position);
+      }
+    }
+    return root;
+  }
+}
+
+function collect(node: Node | undefined, path: Segments, depth: number, found: number[]): void {
+  if (!node) return;
+  for (const position of node.open) found.push(position);
+  if (depth === path.length) {
+    for (const position of node.exact) found.push(position);
+    return;
+  }
+  collect(node.children.get(path[depth]), path, depth + 1, found);
+  collect(node.children.get(undefined), path, depth + 1, found);
+}

@@ -1,0 +1,55 @@
+import type { PathPattern, Segments } from "./path.ts";
+import type { Subject } from "./subject.ts";
+
+/**
+ * A request that can be read in several ways may match in only some of them. Whatever restricts
+ * applies unless the answer is NO; whatever grants applies only if it is YES.
+ */
+export const NO = 0;
+export const MAYBE = 1;
+export const YES = 2;
+export type Answer = typeof NO | typeof MAYBE | typeof YES;
+
+export type Test = (subject: Subject, path: Segments) => Answer;
+
+export interface Match {
+  /** As the policy's author would recognise it. It holds no header, query or body value. */
+  label: string;
+  /** One of these must fit for the match to hold. Absent if any path may. */
+  paths: PathPattern[] | undefined;
+  test: Test;
+}
+
+export const answerOf = (holds: boolean): Answer => (holds ? YES : NO);
+
+/** The answer over every reading of the request's path. */
+export function check(match: Match, subject: Subject): Answer {
+  const { paths } = subject;
+  const first = match.test(subject, paths[0]);
+  return paths.length === 1 || paths.every((path) => match.test(subject, path) === first) ? first : MAYBE;
+}
+
+/** Stops at the first NO, so that later tests are not even asked. */
+export function allOf(tests: Test[]): Test {
+  return (subject, path) => {
+    let answer: Answer = YES;
+    for (const test of tests) {
+      const next = test(subject, path);
+      if (next === NO) return NO;
+      if (next === MAYBE) answer = MAYBE;
+    }
+    return answer;
+  };
+}
+
+export function not(test: Test): Test {
+  return (subject, path) => (YES - test(subject, path)) as Answer;
+}
+
+export function anyOf(matches: Match[]): Match {
+  return {
+    label: matches.map((match) => match.label).join(", "),
+    paths: matches.every((match) => match.paths) ? matches.flatMap((match) => match.paths ?? []) : undefined,
+    test: not(allOf(matches.map((match) => not(match.test)))),
+  };
+}

@@ -1,0 +1,91 @@
+import { BadValue, quote } from "../fault.ts";
+import { glob } from "./glob.ts";
+
+/** A path's segments: decoded, in lower case, and none empty. */
+export type Segments = readonly string[];
+
+export interface PathPattern {
+  /** The text of each leading segment, or `undefined` where many values fit. */
+  literals: (string | undefined)[];
+  /** Whether the pattern reaches below those segments. */
+  open: boolean;
+  /** The position of each `:name`. */
+  params: Map<string, number>;
+  test(segments: Segments): boolean;
+}
+
+const decoder = new TextDecoder();
+
+/** Never throws: a stray `%` stays, and bytes that are not UTF-8 become U+FFFD. */
+function decode(text: string): string {
+  if (!text.includes("%")) return text;
+  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) =>
+    decoder.decode(Uint8Array.from(run.slice(1).split("%"), (pair) => Number.parseInt(pair, 16))),
+  );
+}
+
+function resolve(parts: string[]): Segments {
+  const segments: string[] = [];
+  for (const part of parts) {
+    if (part === "..") segments.pop();
+    else if (part && part !== ".") segments.push(part.toLowerCase());
+  }
+  return segments;
+}
+
+/** The ways in which an origin might read a path. Origins differ on whether an encoded slash is a slash. */
+export function readPath(path: string): [Segments, ...Segments[]] {
+  const plain = resolve(path.split("/").map(decode));
+  if (!/%2f|%5c/i.test(path)) return [plain];
+  const parts = decode(path).split(/[/\\]/);
+  // They also differ on whether `..` undoes an empty segment.
+  const strict: string[] = [];
+  for (const part of parts) {
+    if (part === "..") strict.pop();
+    else if (part !== ".") strict.push(part);
+  }
+  return [plain, resolve(parts), resolve(strict)];
+}
+
+/** `:name` and a `*` in the middle stand for one segment. A `*` in the last reaches all the way down. */
+export function parsePathPattern(text: string): PathPattern {
+  if (!/^[/*]/.test(text)) throw new BadValue(`${quote(text)} is not a path. Start it with a slash.`);
+  if (/[?#]/.test(text))
+    throw new BadValue(`${quote(text)} has a query. Write { path: ..., query: { name: value } }.`);
+  if (/\s/.test(text))
+    throw new BadValue(`${quote(text)} has a space. Write %20, or a list for several paths.`);
+  if (/\/\{\w+\}/.test(text)) throw new BadValue(`${quote(text)} has braces. Write a parameter as :name.`);
+  const parts = text.split("/").filter(Boolean);
+  if (parts.some((part) => part === "." || part === "..")) {
+    throw new BadValue(
+      `${quote(text)} has a dot segment, which no request keeps. Write the path that it leads to.`,
+    );
+  }
+  const last = parts.at(-1)?.includes("*") ? parts.pop() : undefined;
+  const rest = last === undefined ? undefined : glob(decode(last).toLowerCase());
+  const params = new Map<string, number>();
+  const literals: (string | undefined)[] = [];
+  const tests = parts.map((part, position) => {
+    const normal = decode(part).toLowerCase();
+    literals.push(part.startsWith(":") || part.includes("*") ? undefined : normal);
+    if (!part.startsWith(":"))
+      return part.includes("*") ? glob(normal) : (segment: string) => segment === normal;
+    const [, param, suffix = ""] = /^:(\w+)([.:].+)?$/.exec(part) ?? [];
+    if (!param || params.has(param)) {
+      throw new BadValue(
+        `${quote(text)} has a bad or repeated parameter. Give each a name of its own, as in :id.`,
+      );
+    }
+    params.set(param, position);
+    return glob(`*${suffix.toLowerCase()}`);
+  });
+  return {
+    literals,
+    open: rest !== undefined,
+    params,
+    test: (segments) =>
+      (rest ? segments.length >= tests.length : segments.length === tests.length) &&
+      tests.every((test, position) => test(segments[position] ?? "")) &&
+      (!rest || rest(segments.slice(tests.length).join("/"))),
+  };
+}

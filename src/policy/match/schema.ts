@@ -1,0 +1,93 @@
+import * as z from "zod";
+import { parseRange } from "../address.ts";
+import { BadValue, quote, suggest } from "../fault.ts";
+import { oneOrMore, parsedBy, strictMap } from "../validate.ts";
+import { headerName } from "../values.ts";
+import { type Conditions, compileConditions } from "./conditions.ts";
+import { anyOf, type Match } from "./match.ts";
+import { parsePathPattern } from "./path.ts";
+
+const METHODS = [
+  ...[
+    "GET",
+    "HEAD",
+    "POST",
+    "PUT",
+    "PATCH",
+    "DELETE",
+    "OPTIONS",
+    "QUERY",
+    "TRACE",
+    "PURGE",
+    "SEARCH",
+    "REPORT",
+  ],
+  ...["PROPFIND", "PROPPATCH", "MKCOL", "COPY", "MOVE", "LOCK", "UNLOCK"],
+];
+
+function parseMethods(text: string): string[] {
+  return text.split("|").map((word) => {
+    const method = word.trim().toUpperCase();
+    if (method === "*" || METHODS.includes(method)) return method;
+    throw new BadValue(`${quote(word)} is not a method. ${suggest(method, METHODS)}`);
+  });
+}
+
+const parsePath = (text: string): NonNullable<Conditions["path"]>[number] => ({
+  text,
+  pattern: parsePathPattern(text),
+});
+
+/** A match from its short form: `/users/:id`, `GET /files/*` or `POST|PUT /items/*`. */
+export function parseMatch(input: string): Match {
+  const text = input.trim().replace(/\s+/g, " ");
+  if (/^[a-z|]+$/i.test(text) && METHODS.includes(text.split("|")[0]?.toUpperCase() ?? "")) {
+    throw new BadValue(`${quote(text)} is a method alone. Write "${text} /*" for every path.`);
+  }
+  const [, methods, path = text] = /^([^/]+) ([/*].*|[^ ]+)$/.exec(text) ?? [];
+  return compileConditions({ ...(methods && { method: parseMethods(methods) }), path: [parsePath(path)] });
+}
+
+const texts = oneOrMore(z.string().min(1));
+const values = oneOrMore(z.union([z.string(), z.number(), z.boolean()]).transform(String));
+const filled = (map: object): boolean => Object.keys(map).length > 0;
+const fields = (name: z.ZodString): z.ZodType<Record<string, string[]>> =>
+  z.record(name, values).refine(filled, "This is empty. Write { name: value }, or remove it.");
+
+const host = z
+  .string()
+  .regex(/^([\w*.-]+|\[[\da-f:]+\])$/i, "This is not a host name. Write it without scheme, port or path.");
+const country = z
+  .string()
+  .regex(/^[a-z*][a-z\d*]?$/i, "This is not a country code. Write two letters, such as DE.");
+
+const conditions = strictMap({
+  method: oneOrMore(z.string().transform(parsedBy(parseMethods)))
+    .transform((lists) => lists.flat())
+    .optional(),
+  path: oneOrMore(z.string().transform(parsedBy(parsePath))).optional(),
+  host: oneOrMore(host).optional(),
+  header: fields(headerName).optional(),
+  query: fields(z.string().min(1)).optional(),
+  ip: oneOrMore(z.string().transform(parsedBy(parseRange))).optional(),
+  asn: oneOrMore(z.int().min(0).max(0xffff_ffff)).optional(),
+  country: oneOrMore(country.transform((code) => code.toUpperCase())).optional(),
+  identity: texts.optional(),
+  tier: texts.optional(),
+  not: z.lazy(() => match).optional(),
+});
+
+const single = z.union([
+  z.string().transform(parsedBy(parseMatch)),
+  conditions.transform(
+    parsedBy((keys) => {
+      if (!filled(keys)) throw new BadValue("An empty match says nothing. Write /* for every request.");
+      return compileConditions(keys);
+    }),
+  ),
+]);
+
+export const match: z.ZodType<Match> = z.union([z.array(single).min(1).transform(anyOf), single]);
+
+/** For `allow` and `deny`, where an empty list means that nobody is on it. */
+export const matchList: z.ZodType<Match> = z.union([z.array(single).transform(anyOf), single]);

@@ -1,0 +1,28 @@
+import { type Address, parseAddress } from "../address.ts";
+import type { Facts } from "../facts.ts";
+import { readPath, type Segments } from "./path.ts";
+
+/** A request as matches see it. What is costly to work out is worked out once, if it is asked for. */
+export class Subject {
+  readonly facts: Facts;
+  readonly tier: string;
+  readonly paths: [Segments, ...Segments[]];
+  #query?: URLSearchParams;
+  #address?: Address | null;
+
+  constructor(facts: Facts, tier: string) {
+    this.facts = facts;
+    this.tier = tier;
+    this.paths = readPath(facts.path);
+  }
+
+  get address(): Address | null {
+    this.#address ??= parseAddress(this.facts.ip) ?? null;
+    return this.#address;
+  }
+
+  query(name: string): string[] {
+    this.#query ??= new URLSearchParams(this.facts.query);
+    return this.#query.getAll(name);
+  }
+}

@@ -1,0 +1,59 @@
+import { isRecord } from "./document.ts";
+import { ANONYMOUS } from "./facts.ts";
+import { type Flaw, quote, suggest } from "./fault.ts";
+import { MatchIndex } from "./match/match-index.ts";
+import type { Route } from "./route.ts";
+import { type PolicyKeys, policySchema } from "./schema.ts";
+import { compileTiers, type Tiers } from "./tiers.ts";
+import { type Validated, validate } from "./validate.ts";
+
+const MAX_ROUTES = 2000;
+const MAX_TIERS = 200;
+
+/** A policy that is known to be sound, in the form that requests are planned against. */
+export interface Policy extends Omit<PolicyKeys, "tiers" | "limits" | "routes"> {
+  /** As it was written, with anchors resolved. */
+  document: Record<string, unknown>;
+  tiers: Tiers;
+  routes: MatchIndex<Route>;
+}
+
+export function compilePolicy(document: unknown): Validated<Policy> {
+  if (!isRecord(document)) {
+    const what = document === null ? "The policy is empty" : "A policy is a map of keys and values";
+    return { flaws: [{ path: [], message: `${what}. Start it with version: 1.` }] };
+  }
+  const flaws = oversized(document);
+  if (flaws.length > 0) return { flaws };
+  const parsed = validate(policySchema, document);
+  if ("flaws" in parsed) return parsed;
+  const { limits, tiers: tierKeys, routes, ...settings } = parsed.value;
+  const tiers = compileTiers(limits, tierKeys && new Map(Object.entries(tierKeys)), settings, flaws);
+  for (const [index, source] of settings.identity.entries()) {
+    if (!("tier" in source) || tiers.byName.has(source.tier)) continue;
+    const names = [...tiers.byName.keys()];
+    const message =
+      source.tier === ANONYMOUS
+        ? `These callers would be anonymous, and there is no such tier. Set tier to one of: ${names.join(", ")}.`
+        : `There is no tier ${quote(source.tier)}. ${suggest(source.tier, names)}`;
+    flaws.push({ path: ["identity", index, "tier"], message });
+  }
+  return flaws.length > 0
+    ? { flaws }
+    : { value: { ...settings, document, tiers, routes: new MatchIndex(routes) } };
+}
+
+/** Checked before anything else, so that too large a policy is refused without being compiled. */
+function oversized({ routes, tiers }: Record<string, unknown>): Flaw[] {
+  const flaws: Flaw[] = [];
+  if (Array.isArray(routes) && routes.length > MAX_ROUTES) {
+    flaws.push({
+      path: ["routes"],
+      message: "A policy has up to 2,000 routes. Join some with :name, * or a list.",
+    });
+  }
+  if (isRecord(tiers) && Object.keys(tiers).length > MAX_TIERS) {
+    flaws.push({ path: ["tiers"], message: `A policy has up to ${MAX_TIERS} tiers. Merge some.` });
+  }
+  return flaws;
+}

@@ -1,0 +1,48 @@
+import * as z from "zod";
+import { BadValue, quote } from "./fault.ts";
+import { limitSchema } from "./limit.ts";
+import { routeSchema } from "./route.ts";
+import { sourceSchema } from "./source.ts";
+import { tierSchema } from "./tiers.ts";
+import { oneOrMore, parsedBy, strictMap } from "./validate.ts";
+import { duration, name, onFailure, origin, parseHttpUrl } from "./values.ts";
+
+export const HEADER_FAMILIES = ["ietf", "ratelimit", "x-ratelimit"] as const;
+const family = z.enum(HEADER_FAMILIES);
+
+function parseWebOrigin(text: string): string {
+  const url = text.includes("*") ? undefined : parseHttpUrl(text);
+  if (url?.pathname === "/") return url.origin;
+  throw new BadValue(
+    `${quote(text)} is not one site. Write a scheme and a host, such as https://app.example.com.`,
+  );
+}
+
+const prefix = z
+  .string()
+  .regex(/^(\/[\w~-][\w.~-]*)+$/, "Write a path without a trailing slash, such as /_weir.");
+
+/** The whole policy, key by key. What the keys must agree on is checked when it is compiled. */
+export const policySchema = strictMap({
+  $schema: z.string().optional(),
+  version: z.literal(1),
+  origin: origin.optional().describe("Where admitted requests go. Leave it out on a Worker route."),
+  originTimeout: duration(3_600_000).prefault("60s").describe("How long to wait for the origin's headers."),
+  identity: z
+    .array(sourceSchema)
+    .max(16)
+    .default([])
+    .describe("Ways to tell who is calling, tried in order."),
+  onInvalid: z.enum(["anonymous", "reject"]).default("anonymous"),
+  tiers: z.record(name, tierSchema).optional(),
+  limits: z.record(name, limitSchema).default({}).describe("The limits that every tier starts from."),
+  routes: z.array(routeSchema).default([]).describe("The first match wins. No match costs 1."),
+  headers: z.union([z.array(family), family.transform((one) => [one])]).default([...HEADER_FAMILIES]),
+  onFailure: onFailure.default("local").describe("What happens when a limiter object fails or is late."),
+  limiterTimeout: duration(20_000).prefault("1s").describe("The deadline for one decision."),
+  ipv6Prefix: z.int().min(1).max(128).default(64),
+  cors: strictMap({ origins: oneOrMore(z.string().transform(parsedBy(parseWebOrigin))) }).optional(),
+  prefix: prefix.default("/_weir").describe("Where Weir's own endpoints live."),
+});
+
+export type PolicyKeys = z.output<typeof policySchema>;

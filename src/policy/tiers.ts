@@ -1,0 +1,106 @@
+import * as z from "zod";
+import { ANONYMOUS } from "./facts.ts";
+import { type Flaw, type Path, quote, suggest } from "./fault.ts";
+import {
+  compileLimit,
+  inherit,
+  type Limit,
+  type LimitDefaults,
+  type LimitKeys,
+  limitSchema,
+} from "./limit.ts";
+import { MatchIndex } from "./match/match-index.ts";
+import { strictMap } from "./validate.ts";
+import { name } from "./values.ts";
+
+const MAX_LIMITS_A_TIER = 500;
+
+export const tierSchema = strictMap({
+  extends: name.describe("The tier whose limits this one starts from."),
+  limits: z.record(name, z.union([limitSchema, z.literal("unlimited")])),
+}).partial();
+
+export type TierKeys = z.output<typeof tierSchema>;
+
+export interface Tier {
+  name: string;
+  limits: MatchIndex<Limit>;
+}
+
+export interface Tiers {
+  /** The top-level limits alone. */
+  base: Tier;
+  byName: Map<string, Tier>;
+}
+
+type Resolved = Map<string, { keys: LimitKeys; limit: Limit | undefined }>;
+
+/** Works out each tier's limits from the top-level ones and the tiers that it extends. */
+export function compileTiers(
+  topLimits: Record<string, LimitKeys>,
+  declared: Map<string, TierKeys> | undefined,
+  defaults: LimitDefaults,
+  flaws: Flaw[],
+): Tiers {
+  function extend(parent: Resolved, limits: TierKeys["limits"], at: Path): Resolved {
+    const resolved = new Map(parent);
+    for (const [name, own] of Object.entries(limits ?? {})) {
+      const path = [...at, name];
+      if (own !== "unlimited") {
+        const keys = inherit(parent.get(name)?.keys, own);
+        resolved.set(name, { keys, limit: compileLimit(name, keys, defaults, path, flaws) });
+      } else if (!resolved.delete(name)) {
+        const mend = parent.size > 0 ? suggest(name, [...parent.keys()]) : "Remove it.";
+        flaws.push({
+          path,
+          atKey: true,
+          message: `The tier inherits no limit ${quote(name)} to drop. ${mend}`,
+        });
+      }
+    }
+    if (resolved.size <= MAX_LIMITS_A_TIER) return resolved;
+    flaws.push({
+      path: at,
+      message: `A tier has up to ${MAX_LIMITS_A_TIER} limits, inherited ones included. Merge some.`,
+    });
+    return new Map();
+  }
+
+  const base = extend(new Map(), topLimits, ["limits"]);
+  const done = new Map<string, Resolved>();
+
+  function resolve(name: string, heirs: string[]): Resolved {
+    const known = done.get(name);
+    if (known) return known;
+    const { extends: parentName, limits } = declared?.get(name) ?? {};
+    const path = ["tiers", name, "extends"];
+    const line = [...heirs, name];
+    let parent = base;
+    if (parentName !== undefined && !declared?.has(parentName)) {
+      const others = [...(declared?.keys() ?? [])].filter((other) => other !== name);
+      flaws.push({ path, message: `There is no tier ${quote(parentName)}. ${suggest(parentName, others)}` });
+    } else if (parentName !== undefined && line.includes(parentName)) {
+      flaws.push({
+        path,
+        message: `Tiers extend each other in a circle: ${[...line, parentName].join(", ")}. Remove one extends.`,
+      });
+    } else if (parentName !== undefined) {
+      parent = resolve(parentName, line);
+    }
+    // Without its parent, every limit that the tier restates would look incomplete.
+    const orphan = parentName !== undefined && parent === base;
+    const resolved = orphan ? base : extend(parent, limits, ["tiers", name, "limits"]);
+    done.set(name, resolved);
+    return resolved;
+  }
+
+  const tierOf = (name: string, resolved: Resolved): Tier => ({
+    name,
+    limits: new MatchIndex([...resolved.values()].flatMap(({ limit }) => limit ?? [])),
+  });
+  const names = declared ? [...declared.keys()] : [ANONYMOUS];
+  return {
+    base: tierOf(ANONYMOUS, base),
+    byName: new Map(names.map((name) => [name, tierOf(name, resolve(name, []))])),
+  };
+}

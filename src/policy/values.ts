@@ -1,0 +1,59 @@
+import * as z from "zod";
+import { formatDuration, parseDuration } from "./duration.ts";
+import { BadValue, quote } from "./fault.ts";
+import { parsedBy } from "./validate.ts";
+
+/** The largest amount that the IETF headers can carry. */
+export const MAX_UNITS = 999_999_999_999_999;
+
+export const units = z.int().min(0).max(MAX_UNITS);
+
+/** Of a tier, limit or unit. Names go into headers, labels and storage keys as they are. */
+export const name = z
+  .string()
+  .regex(
+    /^[A-Za-z0-9][\w.-]{0,63}$/,
+    "A name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit. Rename it.",
+  );
+
+export const headerName = z
+  .string()
+  .regex(/^[\w!#$%&'*+.^`|~-]{1,128}$/, "This cannot name a header. Write a name such as X-API-Key.");
+
+/** Numbers are let in so that the message can ask for the unit. */
+export const textOrNumber = z.union([z.string(), z.number()]);
+
+export function duration(longestMs = Number.POSITIVE_INFINITY): z.ZodType<number> {
+  return textOrNumber.transform(
+    parsedBy((value) => {
+      const ms = parseDuration(value);
+      if (ms > longestMs)
+        throw new BadValue(`${quote(value)} is too long. Write ${formatDuration(longestMs)} or less.`);
+      return ms;
+    }),
+  );
+}
+
+export function parseHttpUrl(text: string): URL {
+  const url = URL.parse(text);
+  // The text is never quoted back, since it may hold a password.
+  if (!url || !/^https?:$/.test(url.protocol)) {
+    throw new BadValue("This is not an http or https URL. Write one such as https://api.example.com.");
+  }
+  if (url.username || url.password)
+    throw new BadValue("A policy must hold no password. Remove it from the URL.");
+  return url;
+}
+
+/** A base URL without its trailing slash, so that a path can be put straight after it. */
+export function parseOrigin(text: string): string {
+  const url = parseHttpUrl(text);
+  if (/[?#]/.test(url.href))
+    throw new BadValue("An origin has no query or fragment. Remove all from the ? or # on.");
+  return url.href.replace(/\/+$/, "");
+}
+
+export const origin = z.string().transform(parsedBy(parseOrigin));
+
+export const onFailure = z.enum(["local", "open", "closed"]);
+export type OnFailure = z.output<typeof onFailure>;

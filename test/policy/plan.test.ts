@@ -1,0 +1,72 @@
+import { describe, expect, test } from "vitest";
+import { claimsOf, costsOf, planOf, policyOf } from "./policies.ts";
+
+describe("tiers", () => {
+  const policy = policyOf(`
+limits:
+  writes: { limit: 5, per: 1m, match: POST /* }
+tiers:
+  anonymous: {}
+  free:
+    limits:
+      rate: { limit: 10, per: 1s, burst: 20 }
+      hourly: { limit: 99, per: 1h }
+  constructor:
+    extends: free
+    limits: { rate: { limit: 100 }, hourly: unlimited, writes: { limit: 50 } }`);
+  const rules = (line, tier) =>
+    claimsOf(planOf(policy, line, { tier })).map(({ limit, charge: { rule } }) => [
+      limit.name,
+      rule.limit,
+      rule.size,
+      rule.perMs,
+    ]);
+
+  test("keys carry over, except burst, and unlimited drops a limit", () => {
+    expect(rules("POST /a", "constructor")).toEqual([
+      ["writes", 50, 50, 60_000],
+      ["rate", 100, 100, 1000],
+    ]);
+  });
+
+  test("restating a limit's number keeps its match", () => {
+    expect(rules("GET /a", "constructor")).toEqual([["rate", 100, 100, 1000]]);
+  });
+
+  test("an unknown tier is anonymous", () => {
+    expect(planOf(policy, "/", { tier: "toString" }).tier).toBe("anonymous");
+  });
+});
+
+describe("routes", () => {
+  const policy = policyOf(`
+limits:
+  rate: { limit: 100, per: 1s }
+  credits: { limit: 100, per: 1s, unit: credits }
+tiers: { paid: {} }
+routes:
+  - { match: GET /health, cost: 0, public: true }
+  - { match: /docs/*, public: true }
+  - { match: /reports/free, cost: 2 }
+  - { match: /reports/*, cost: 10 }
+  - { match: /render, cost: { credits: 7 } }
+  - { match: /store, cost: { credits: 3, requests: 0 } }`);
+
+  test.each([
+    ["/health", {}],
+    ["/other", { rate: 1 }],
+    ["/reports/free", { rate: 2 }],
+    ["/reports/1", { rate: 10 }],
+    ["/render", { rate: 1, credits: 7 }],
+    ["/store", { credits: 3 }],
+    ["/docs/..%2Freports/1", { rate: 10 }],
+    ["/x/..%2Fhealth", { rate: 1 }],
+  ])("%s costs %j", (line, costs) => expect(costsOf(policy, line, { tier: "paid" })).toEqual(costs));
+
+  test.each([
+    ["/docs/a", "metered"],
+    ["/docs/a%2Fb", "metered"],
+    ["/docs/..%2Freports", "unidentified"],
+    ["/reports/..%2Fdocs", "unidentified"],
+  ])("without a tier, %s is %s", (line, access) => expect(planOf(policy, line).access).toBe(access));
+});

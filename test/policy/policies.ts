@@ -1,0 +1,35 @@
+import { formatFault } from "../../src/policy/fault.ts";
+import { loadPolicy, loadPolicyOrThrow } from "../../src/policy/load.ts";
+import { plan } from "../../src/policy/plan.ts";
+
+export const policyOf = (text) => loadPolicyOrThrow("policy.yaml", `version: 1\n${text}`);
+
+export function faultsOf(input) {
+  return (loadPolicy(input).faults ?? []).map((fault) => formatFault("policy.yaml", fault));
+}
+
+export function planOf(
+  policy,
+  line,
+  { headers = {}, tier = "anonymous", identity = "acme", caller, ...facts } = {},
+) {
+  const [method, target] = line.startsWith("/") ? ["GET", line] : line.split(" ");
+  const [path, query = ""] = target.split(/(?=\?)/);
+  return plan(policy, {
+    method,
+    path,
+    query,
+    host: "api.example.com",
+    ip: "192.0.2.1",
+    now: 0,
+    header: (name) => new Headers(headers).get(name),
+    caller: { identity, tier, verified: true, ...caller },
+    ...facts,
+  });
+}
+
+export const claimsOf = (planned) => planned.asks.flatMap((ask) => ask.claims);
+
+/** The cost to each limit that a request meets. */
+export const costsOf = (...args) =>
+  Object.fromEntries(claimsOf(planOf(...args)).map(({ limit, charge }) => [limit.name, charge.cost]));

@@ -1,0 +1,108 @@
+import { Hono } from "hono";
+import { type KeyRecord, keyChangeSchema, keyIdOf, newKeySchema } from "../config/key-record.ts";
+import { deleteKey, listKeys, readKey, writeKey } from "../config/key-store.ts";
+import { answerJson } from "../gateway/answer.ts";
+import { corsFields } from "../gateway/cors.ts";
+import type { Exchange } from "../gateway/exchange.ts";
+import { digest } from "../policy/digest.ts";
+import { quote, suggest } from "../policy/fault.ts";
+import { logFault } from "../runtime/log.ts";
+import { badInput, type Endpoint, Rejection, readJson } from "./context.ts";
+import { latestEdition } from "./policy.ts";
+
+export const keyRoutes = new Hono<Endpoint>()
+  .post("/", async (context) => {
+    const exchange = context.env;
+    const {
+      key: given,
+      createdAt = new Date().toISOString(),
+      ...fields
+    } = await readJson(context, newKeySchema);
+    await checkTier(exchange, fields.tier);
+    const key = given ?? newKey();
+    const record: KeyRecord = { hash: digest(key), ...fields, createdAt };
+    const id = keyIdOf(record.hash);
+    const existing = given === undefined ? null : await find(exchange, id);
+    if (existing)
+      throw new Rejection(
+        409,
+        "key-exists",
+        "This key exists already. Change it with PATCH.",
+        shown(existing),
+      );
+    await save(exchange, id, record);
+    return answerJson(exchange, 201, { ...shown(record), key });
+  })
+
+  .get("/", async (context) => {
+    const exchange = context.env;
+    const { records, unreadable, cursor } = await inKv(
+      listKeys(exchange.env.WEIR_KV, context.req.query("cursor")),
+    );
+    const identity = context.req.query("identity");
+    const keys = records
+      .filter((record) => identity === undefined || record.identity === identity)
+      .map(shown);
+    return answerJson(exchange, 200, { keys, cursor, ...(unreadable.length > 0 && { unreadable }) });
+  })
+
+  .patch("/:id", async (context) => {
+    const exchange = context.env;
+    const id = context.req.param("id");
+    const change = await readJson(context, keyChangeSchema);
+    const before = await find(exchange, id);
+    if (!before) throw noSuchKey();
+    if (change.tier !== undefined) await checkTier(exchange, change.tier);
+    const record = { ...before, ...change };
+    await save(exchange, id, record);
+    return answerJson(exchange, 200, shown(record));
+  })
+
+  .delete("/:id", async (context) => {
+    const exchange = context.env;
+    const id = context.req.param("id");
+    // A record that cannot be read can still be revoked.
+    if ((await find(exchange, id).catch(() => undefined)) === null) throw noSuchKey();
+    await save(exchange, id, null);
+    return new Response(null, { status: 204, headers: corsFields(exchange) });
+  });
+
+const noSuchKey = (): Rejection => new Rejection(404, "not-found", "No key has this id.");
+
+function shown({ hash, ...record }: KeyRecord): Record<string, unknown> {
+  return { id: keyIdOf(hash), ...record };
+}
+
+function newKey(): string {
+  const bytes = crypto.getRandomValues(new Uint8Array(24));
+  return `weir_${Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+}
+
+/** A mistyped tier would quietly make a paying caller anonymous. */
+async function checkTier(exchange: Exchange, tier: string): Promise<void> {
+  if (exchange.policy.tiers.byName.has(tier)) return;
+  const { policy } = await latestEdition(exchange);
+  if (policy.document.tiers === undefined || policy.tiers.byName.has(tier)) return;
+  const message = `The policy has no tier ${quote(tier)}. ${suggest(tier, [...policy.tiers.byName.keys()])}`;
+  throw badInput("key", [{ path: "tier", message }]);
+}
+
+async function find({ env, isolate }: Exchange, id: string): Promise<KeyRecord | null> {
+  if (!/^[0-9a-f]{24}$/.test(id)) return null;
+  const adopted = isolate.identifier.keys.cache.adopted(id);
+  return adopted === undefined ? inKv(readKey(env.WEIR_KV, id)) : adopted;
+}
+
+async function save({ env, isolate }: Exchange, id: string, record: KeyRecord | null): Promise<void> {
+  await inKv(record ? writeKey(env.WEIR_KV, record) : deleteKey(env.WEIR_KV, id));
+  isolate.identifier.keys.cache.adopt(id, record);
+}
+
+async function inKv<T>(work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    logFault("kv-fault", error, { during: "admin" });
+    throw new Rejection(503, "kv-unavailable", "KV failed. Try again.");
+  }
+}

@@ -1,0 +1,13 @@
+import { InvalidArgumentError } from "commander";
+import { BadValue } from "../policy/fault.ts";
+
+/** Lets one of the policy's parsers read a command-line value. */
+export function argument<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw error instanceof BadValue ? new InvalidArgumentError(error.message) : error;
+    }
+  };
+}

@@ -1,0 +1,45 @@
+import { styleText } from "node:util";
+import { printable } from "../../policy/fault.ts";
+
+interface DecisionLine {
+  event: "decision";
+  admitted: boolean;
+  status: number;
+  method: string;
+  path: string;
+  identity: string;
+  tier: string;
+  reason?: string;
+  violated: string[];
+  remaining?: number;
+  retryAfter?: number;
+  degraded: boolean;
+}
+
+function describe(decision: DecisionLine): string {
+  const { admitted, status, method, path, identity, tier, reason, violated, remaining, retryAfter } =
+    decision;
+  const notes = [
+    admitted ? remaining !== undefined && `${remaining} left` : `refused: ${violated.join(", ") || reason}`,
+    retryAfter !== undefined && `retry in ${retryAfter}s`,
+    decision.degraded && "limiter failed",
+  ];
+  const request = printable(`${method} ${path.length > 60 ? `${path.slice(0, 60)}…` : path}`);
+  const caller = styleText("dim", printable(`${identity} (${tier})`));
+  const colour = admitted ? (status < 500 ? "green" : "yellow") : "red";
+  return `${styleText(colour, `${status}`)} ${request}  ${caller}  ${notes.filter(Boolean).join(", ")}`.trimEnd();
+}
+
+/**
+ * Decisions go to standard output, a short line each. The Worker's own log goes to standard error,
+ * less the routine lines that would only repeat them on a terminal.
+ */
+export function showWorkerLog({ level, message }: { level: string; message: string }): void {
+  if (message.startsWith('{"event":"decision"')) {
+    console.log(describe(JSON.parse(message)));
+  } else if (message.startsWith('{"event":') && (level === "error" || !process.stderr.isTTY)) {
+    console.error(printable(message));
+  } else if (level === "error" && !/^(workerd|kj)\/|^stack:/.test(message)) {
+    console.error(message.split("\n").map(printable).join("\n"));
+  }
+}

@@ -1,0 +1,56 @@
+import { build } from "esbuild";
+import type { MiniflareOptions } from "miniflare";
+
+/** Keep this equal to the date in wrangler.toml. */
+export const COMPATIBILITY_DATE = "2026-12-01";
+
+const OBJECTS = { WEIR_LIMITER: "Limiter", WEIR_POLICIES: "PolicyBook" };
+
+export type WorkerOptions = MiniflareOptions["workers"][number];
+type Bindings = NonNullable<WorkerOptions["config"]["env"]>;
+
+/** One module for workerd, made the way wrangler makes it. */
+export async function bundle(entry: string): Promise<string> {
+  const { outputFiles } = await build({
+    entryPoints: [entry],
+    bundle: true,
+    write: false,
+    format: "esm",
+    target: "es2024",
+    conditions: ["workerd", "worker", "browser"],
+    external: ["cloudflare:*"],
+    loader: { ".yaml": "text" },
+    logLevel: "silent",
+  });
+  return outputFiles[0]?.text ?? "";
+}
+
+export function textBindings(values: Record<string, string | undefined>): Bindings {
+  const set = Object.entries(values).flatMap(([name, value]) =>
+    value ? [[name, { type: "text", value }]] : [],
+  );
+  return Object.fromEntries(set);
+}
+
+/** A Worker with the bindings of wrangler.toml. `owner` is the Worker whose objects it uses. */
+export function weirWorker(
+  name: string,
+  script: string,
+  bindings: Bindings = {},
+  owner = name,
+): WorkerOptions {
+  const env: Bindings = { WEIR_KV: { type: "kv", id: "weir" }, ...bindings };
+  const exports: WorkerOptions["config"]["exports"] = {};
+  for (const [binding, exportName] of Object.entries(OBJECTS)) {
+    env[binding] = { type: "durable-object", worker: owner, exportName };
+    if (owner === name) exports[exportName] = { type: "durable-object", storage: "sqlite" };
+  }
+  const manifest = {
+    mainModule: "worker.js",
+    modules: { "worker.js": { type: "esm" as const, contents: script } },
+  };
+  return { config: { name, compatibilityDate: COMPATIBILITY_DATE, manifest, env, exports } };
+}
+
+/** Miniflare on loopback alone, asking nothing of Cloudflare. */
+export const LOCAL = { host: "127.0.0.1", port: 0, cf: false, enableDevRegistry: false, logRequests: false };

@@ -1,0 +1,107 @@
+import { mkdirSync, unwatchFile, watchFile } from "node:fs";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Miniflare } from "miniflare";
+import type { Policy } from "../../policy/policy.ts";
+import { messageOf } from "../../runtime/log.ts";
+import { Failure, fileFailure } from "../failure.ts";
+import { readPolicy } from "../policy-file.ts";
+import { showWorkerLog } from "./console.ts";
+import { startDemoOrigin } from "./demo-origin.ts";
+import { bundle, LOCAL, textBindings, weirWorker } from "./runtime.ts";
+
+export interface DevOptions {
+  policy: string;
+  origin?: string;
+  port: number;
+  state?: string;
+}
+
+const ENTRY = fileURLToPath(new URL("../../dev-worker.ts", import.meta.url));
+
+/** Runs the gateway until the process is ended. */
+export async function serve(options: DevOptions): Promise<void> {
+  const policy = await readPolicy(options.policy);
+  const statePath = options.state === undefined ? undefined : stateDirectory(options.state);
+  const demo = options.origin ? undefined : await startDemoOrigin();
+  const worker = weirWorker("weir", await bundle(ENTRY), {
+    PUBLISHER: { type: "worker", worker: "weir", exportName: "Publisher" },
+    ...textBindings({
+      DEV_POLICY: JSON.stringify(policy.document),
+      DEV_ORIGIN: demo?.url,
+      WEIR_ORIGIN: options.origin,
+      ADMIN_TOKEN: process.env.ADMIN_TOKEN,
+      ORIGIN_SECRET: process.env.ORIGIN_SECRET,
+    }),
+  });
+  const miniflare = new Miniflare({
+    ...LOCAL,
+    port: options.port,
+    resourcePersistencePath: statePath,
+    handleStructuredLogs: showWorkerLog,
+    workers: [worker],
+  });
+  try {
+    const url = await miniflare.ready;
+    await publish(miniflare, policy);
+    watch(options.policy, miniflare);
+    greet(url.origin, options, policy);
+  } catch (error) {
+    demo?.server.close();
+    unwatchFile(options.policy);
+    await miniflare.dispose().catch(() => undefined);
+    const taken = /address already in use/i.test(messageOf(error));
+    throw new Failure(
+      taken ? `Port ${options.port} is in use. Choose another with --port.` : messageOf(error),
+    );
+  }
+}
+
+function stateDirectory(path: string): string {
+  try {
+    mkdirSync(path, { recursive: true });
+    return resolve(path);
+  } catch (error) {
+    throw fileFailure("keep state in", path, error);
+  }
+}
+
+async function publish(miniflare: Miniflare, { document }: Policy): Promise<string> {
+  const { PUBLISHER } = await miniflare.getBindings<{ PUBLISHER: { fetch: typeof fetch } }>();
+  const response = await PUBLISHER.fetch("http://publisher/", {
+    method: "PUT",
+    body: JSON.stringify(document),
+  });
+  const text = await response.text();
+  if (!response.ok) throw new Failure(text);
+  return text;
+}
+
+function watch(file: string, miniflare: Miniflare): void {
+  let reloads = Promise.resolve();
+  const reload = async (): Promise<void> => {
+    try {
+      console.log(`Reloaded ${file}: revision ${await publish(miniflare, await readPolicy(file))}.`);
+    } catch (error) {
+      console.error(`${messageOf(error)}\nThe last good policy stays in force.`);
+    }
+  };
+  // Polling follows editors that save by renaming, and symbolic links, on every system.
+  watchFile(file, { interval: 200 }, () => {
+    reloads = reloads.then(reload);
+  });
+}
+
+function greet(url: string, options: DevOptions, policy: Policy): void {
+  const admin = process.env.ADMIN_TOKEN
+    ? `${url}${policy.prefix}/admin`
+    : "off; set ADMIN_TOKEN to turn it on";
+  console.log(`Weir is listening on ${url}
+  policy  ${options.policy}, reloaded on save
+  origin  ${options.origin ?? policy.origin ?? "a demo origin"}
+  admin   ${admin}
+
+Try this, and repeat it until it is refused:
+  curl -i ${url}/hello
+`);
+}

@@ -1,0 +1,22 @@
+/** Ends a command with one message and no stack trace: 1 for a fault or a failed call, 2 for wrong usage. */
+export class Failure extends Error {
+  readonly exitCode: 1 | 2;
+
+  constructor(message: string, exitCode: 1 | 2 = 1) {
+    super(message);
+    this.exitCode = exitCode;
+  }
+}
+
+const CAUSES: Record<string, string> = {
+  ENOENT: "there is no such file",
+  EISDIR: "it is a directory",
+  EACCES: "permission is denied",
+  ENOTDIR: "part of the path is not a directory",
+  EEXIST: "a file is in the way",
+};
+
+export function fileFailure(verb: string, file: string, error: unknown): Failure {
+  const { code = "", message } = error as NodeJS.ErrnoException;
+  return new Failure(`Cannot ${verb} ${file}: ${CAUSES[code] ?? message}.`);
+}

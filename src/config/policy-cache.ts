@@ -1,0 +1,87 @@
+import { formatPath } from "../policy/fault.ts";
+import { compilePolicy, type Policy } from "../policy/policy.ts";
+import type { Background } from "../runtime/background.ts";
+import { within } from "../runtime/deadline.ts";
+import { logFault } from "../runtime/log.ts";
+import { SharedReads } from "../runtime/shared-reads.ts";
+import { decodeValue, KV_CACHE_SECONDS, KV_LAG_MS, KV_TIMEOUT_MS } from "./format.ts";
+import { POLICY_KEY } from "./policy-book.ts";
+
+const REFRESH_MS = 5000;
+
+export interface Edition {
+  /** 0 for the bundled policy. */
+  revision: number;
+  source: "kv" | "bundled";
+  policy: Policy;
+}
+
+/** Throws unless the value holds a policy that this release accepts. */
+export function openEdition(value: string): Edition {
+  const { revision, policy } = decodeValue(value);
+  if (typeof revision !== "number") throw new Error("The stored policy has no revision number.");
+  const compiled = compilePolicy(policy);
+  if ("value" in compiled) return { revision, source: "kv", policy: compiled.value };
+  const keys = compiled.flaws.slice(0, 5).map(({ path }) => formatPath(path) || "its root");
+  throw new Error(`Revision ${revision} of the policy has faults at ${keys.join(", ")}.`);
+}
+
+/** The policy in force in this isolate. Only an isolate's first requests wait for KV. */
+export class PolicyCache {
+  readonly bundled: Edition;
+  #edition: Edition;
+  /** The value last seen in KV, good or bad, so that none is compiled twice. */
+  #seen: string | null = null;
+  #warm = false;
+  #checkedAt = 0;
+  #adoptedAt = Number.NEGATIVE_INFINITY;
+  readonly #reads = new SharedReads<void>(KV_TIMEOUT_MS + 1000);
+
+  constructor(bundled: Policy) {
+    this.bundled = { revision: 0, source: "bundled", policy: bundled };
+    this.#edition = this.bundled;
+  }
+
+  async current(kv: KVNamespace, background: Background): Promise<Edition> {
+    if (!this.#warm) {
+      await this.#reads.read(POLICY_KEY, background, () => this.#refresh(kv)).catch(() => undefined);
+    } else if (Math.abs(Date.now() - this.#checkedAt) >= REFRESH_MS) {
+      this.#reads.start(POLICY_KEY, background, () => this.#refresh(kv));
+    }
+    return this.#edition;
+  }
+
+  /** Puts a revision in force here at once, ahead of KV. */
+  adopt(value: string): Edition {
+    if (value === this.#seen && this.#edition.source === "kv") return this.#edition;
+    const edition = openEdition(value);
+    if (!this.#isBehind(edition)) {
+      this.#edition = edition;
+      this.#seen = value;
+      this.#adoptedAt = Date.now();
+      this.#warm = true;
+    }
+    return edition;
+  }
+
+  async #refresh(kv: KVNamespace): Promise<void> {
+    this.#checkedAt = Date.now();
+    try {
+      const value = await within(KV_TIMEOUT_MS, kv.get(POLICY_KEY, { cacheTtl: KV_CACHE_SECONDS }));
+      if (value === this.#seen) return;
+      const before = this.#seen;
+      this.#seen = value;
+      const edition = value === null ? this.bundled : openEdition(value);
+      if (this.#isBehind(edition)) this.#seen = before;
+      else this.#edition = edition;
+    } catch (error) {
+      logFault("kv-fault", error, { reading: "policy", inForce: this.#edition.revision });
+    } finally {
+      this.#warm = true;
+    }
+  }
+
+  #isBehind({ revision }: Edition): boolean {
+    return revision < this.#edition.revision && Date.now() - this.#adoptedAt < 2 * KV_LAG_MS;
+  }
+}

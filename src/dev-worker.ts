@@ -1,0 +1,52 @@
+import { env, WorkerEntrypoint } from "cloudflare:workers";
+import { gatewayOn } from "./app.ts";
+import { policyBook } from "./config/policy-book.ts";
+import { logRefusal } from "./gateway/decision.ts";
+import type { WeirEnv } from "./gateway/env.ts";
+import { Isolate } from "./gateway/isolate.ts";
+import { compilePolicy } from "./policy/policy.ts";
+import { log } from "./runtime/log.ts";
+
+export { PolicyBook } from "./config/policy-book.ts";
+export { Limiter } from "./limiter/object.ts";
+
+// What `weir dev` runs: the gateway of worker.ts, with the policy file handed in. It is never deployed.
+
+const bindings = env as WeirEnv & { DEV_POLICY: string; DEV_ORIGIN?: string };
+
+const compiled = compilePolicy(JSON.parse(bindings.DEV_POLICY));
+if ("flaws" in compiled) throw new Error("The command line let a faulty policy through.");
+
+const isolate = new Isolate(compiled.value, {
+  defaultOrigin: bindings.DEV_ORIGIN,
+  report(decision) {
+    logRefusal(decision);
+    log("decision", { ...decision });
+  },
+});
+const gateway = gatewayOn(isolate);
+let published = false;
+
+/** Reached by a service binding alone, so it needs no admin token and has no route. */
+export class Publisher extends WorkerEntrypoint {
+  /** Takes a checked policy as JSON, and answers with its revision. */
+  override async fetch(request: Request): Promise<Response> {
+    const json = await request.text();
+    const book = policyBook(bindings.WEIR_POLICIES);
+    const latest = await book.read();
+    const unchanged = latest !== undefined && JSON.stringify(JSON.parse(latest).policy) === json;
+    const result = unchanged ? { value: latest } : await book.publish({ json });
+    if (!("value" in result)) return new Response("Local KV did not take the policy.", { status: 503 });
+    const { revision } = isolate.policies.adopt(result.value);
+    published = true;
+    return new Response(`${revision}`);
+  }
+}
+
+export default {
+  async fetch(request, _, context) {
+    // The port opens before the policy can be published, and kept state may hold an older one.
+    while (!published) await scheduler.wait(10);
+    return gateway.fetch(request, bindings, context);
+  },
+} satisfies ExportedHandler;

@@ -1,0 +1,15 @@
+import type { PolicyBook } from "../config/policy-book.ts";
+import type { Limiter } from "../limiter/object.ts";
+
+/** The bindings, variables and secrets that Weir reads. */
+export interface WeirEnv {
+  WEIR_KV: KVNamespace;
+  WEIR_LIMITER: DurableObjectNamespace<Limiter>;
+  WEIR_POLICIES: DurableObjectNamespace<PolicyBook>;
+  /** Takes the place of the policy's top-level `origin`. */
+  WEIR_ORIGIN?: string;
+  /** Turns the admin API on. */
+  ADMIN_TOKEN?: string;
+  /** Sent to the origin as `Weir-Secret`. */
+  ORIGIN_SECRET?: string;
+}

@@ -1,0 +1,65 @@
+import type { Edition } from "../config/policy-cache.ts";
+import type { Visitor } from "../identity/attempt.ts";
+import { clientAddress } from "../identity/client-address.ts";
+import type { Link } from "../limiter/ask.ts";
+import { transportTo } from "../limiter/object.ts";
+import { addressIdentity } from "../policy/address.ts";
+import type { Caller, Facts } from "../policy/facts.ts";
+import type { Policy } from "../policy/policy.ts";
+import type { Background } from "../runtime/background.ts";
+import type { WeirEnv } from "./env.ts";
+import type { Isolate } from "./isolate.ts";
+
+/** One request, with the one revision of the policy by which all of it is judged. */
+export interface Exchange extends Visitor {
+  request: Request;
+  url: URL;
+  ip: string;
+  env: WeirEnv;
+  isolate: Isolate;
+  edition: Edition;
+  policy: Policy;
+  link: Link;
+}
+
+export async function openExchange(
+  isolate: Isolate,
+  request: Request,
+  env: WeirEnv,
+  background: Background,
+): Promise<Exchange> {
+  const edition = await isolate.policies.current(env.WEIR_KV, background);
+  const { policy } = edition;
+  const { headers } = request;
+  const url = new URL(request.url);
+  const ip = clientAddress(headers);
+  return {
+    request,
+    headers,
+    url,
+    query: url.search,
+    ip,
+    address: addressIdentity(ip, policy.ipv6Prefix),
+    env,
+    background,
+    isolate,
+    edition,
+    policy,
+    link: { transport: transportTo(env.WEIR_LIMITER), background, timeoutMs: policy.limiterTimeout },
+  };
+}
+
+export function factsOf({ request, headers, url, query, ip }: Exchange, caller: Caller): Facts {
+  const cf = request.cf as IncomingRequestCfProperties | undefined;
+  return {
+    method: request.method.toUpperCase(),
+    host: url.hostname,
+    path: url.pathname,
+    query,
+    header: (name) => headers.get(name),
+    ip,
+    asn: cf?.asn,
+    country: cf?.country,
+    caller,
+  };
+}

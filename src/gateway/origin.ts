@@ -1,0 +1,55 @@
+import type { Caller } from "../policy/facts.ts";
+import type { Plan } from "../policy/plan.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Trouble } from "./problem.ts";
+import { forward } from "./proxy.ts";
+
+/** Hosts with no zone behind them, where passing a request on would only call the gateway again. */
+const NO_ZONE = /^(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1\])$|\.(localhost|workers\.dev)$/;
+
+export async function callOrigin(
+  exchange: Exchange,
+  caller: Caller,
+  plan: Plan,
+): Promise<Response | Trouble> {
+  const { request, url, policy } = exchange;
+  const base = originOf(exchange, plan);
+  if (base === undefined) return { kind: "no-origin" };
+  // Joined as text, so that a path that starts with `//` cannot name another host.
+  const target = base + request.url.slice(request.url.indexOf("/", url.protocol.length + 2));
+  const answer = await forward(
+    target,
+    request,
+    originHeaders(exchange, caller, plan.tier),
+    policy.originTimeout,
+  );
+  return typeof answer === "string" ? { kind: answer } : answer;
+}
+
+function originOf({ env, isolate, policy, url }: Exchange, { route }: Plan): string | undefined {
+  const named =
+    route.origin ?? (env.WEIR_ORIGIN?.replace(/\/+$/, "") || policy.origin) ?? isolate.defaultOrigin;
+  const own = url.origin;
+  if (named !== undefined && named !== own) return named;
+  return NO_ZONE.test(url.hostname) ? undefined : own;
+}
+
+function originHeaders({ request, env, ip, url }: Exchange, caller: Caller, tier: string): Headers {
+  const headers = new Headers(request.headers);
+  for (const name of request.headers.keys()) {
+    // CGI servers read an underscore as a dash.
+    if (name.startsWith("weir-") || name.startsWith("weir_")) headers.delete(name);
+  }
+  headers.set("Weir-Identity", caller.identity.replace(/[^ -$&-~]+/g, encodeURIComponent));
+  headers.set("Weir-Tier", tier);
+  headers.set("X-Forwarded-Host", url.host);
+  headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));
+  if (ip) headers.set("X-Forwarded-For", ip);
+  else headers.delete("X-Forwarded-For");
+  if (env.ORIGIN_SECRET) headers.set("Weir-Secret", env.ORIGIN_SECRET);
+  // The edge has put its own codings in place of the client's.
+  const cf = request.cf as IncomingRequestCfProperties | undefined;
+  if (cf?.clientAcceptEncoding) headers.set("Accept-Encoding", cf.clientAcceptEncoding);
+  else if (cf) headers.delete("Accept-Encoding");
+  return headers;
+}

@@ -1,0 +1,36 @@
+export type Forwarded = Response | "origin-unreachable" | "origin-late";
+
+/**
+ * Sends a request on as it is, and returns the origin's answer with headers that can be changed.
+ * Neither body is read or decoded, so both stream, with their lengths and their compression.
+ */
+export async function forward(
+  url: string,
+  request: Request,
+  headers: Headers,
+  timeoutMs: number,
+): Promise<Forwarded> {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), timeoutMs);
+  try {
+    // Only a copy of a whole request may have a body with GET.
+    const answer = await fetch(new Request(url, request), {
+      headers,
+      redirect: "manual",
+      encodeResponseBody: "manual",
+      signal: abort.signal,
+    });
+    const { status, statusText, webSocket } = answer;
+    return new Response(answer.body, {
+      status,
+      statusText,
+      headers: answer.headers,
+      webSocket,
+      encodeBody: "manual",
+    });
+  } catch {
+    return abort.signal.aborted ? "origin-late" : "origin-unreachable";
+  } finally {
+    clearTimeout(timer);
+  }
+}

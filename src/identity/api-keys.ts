@@ -1,0 +1,33 @@
+import { KeyCache } from "../config/key-cache.ts";
+import { type KeyRecord, keyIdOf, MAX_KEY_LENGTH } from "../config/key-record.ts";
+import { digest } from "../policy/digest.ts";
+import { verifiedIdentity } from "../policy/facts.ts";
+import { Allowance } from "./allowance.ts";
+import type { Attempt, Visitor } from "./attempt.ts";
+
+/** Turns API keys into callers. */
+export class ApiKeys {
+  readonly cache = new KeyCache();
+  readonly #unknownKeys = new Allowance("weir-unknown-keys", { burst: 300, perSecond: 5 });
+
+  async check(key: string, { address, env, background }: Visitor): Promise<Attempt> {
+    if (key.length > MAX_KEY_LENGTH) return { kind: "invalid" };
+    const hash = digest(key);
+    const id = keyIdOf(hash);
+    const known = this.cache.recall(id, env.WEIR_KV, background);
+    if (known !== undefined) return callerOf(known, hash);
+    // Charged before the read and given back after it, or a simultaneous flood would all get through.
+    const stranger = this.cache.isStranger(id);
+    const waitMs = stranger ? this.#unknownKeys.take(address) : 0;
+    if (waitMs > 0) return { kind: "flood", allowance: this.#unknownKeys.name, waitMs };
+    const record = await this.cache.read(id, env.WEIR_KV, background).catch(() => undefined);
+    if (stranger && record !== null) this.#unknownKeys.giveBack(address);
+    return record === undefined ? { kind: "unchecked" } : callerOf(record, hash);
+  }
+}
+
+function callerOf(record: KeyRecord | null, hash: string): Attempt {
+  if (record?.hash !== hash) return { kind: "invalid" };
+  const { identity, tier, attributes } = record;
+  return { identity: verifiedIdentity(identity), tier, verified: true, keyId: keyIdOf(hash), attributes };
+}

@@ -1,0 +1,63 @@
+import type { Source } from "../policy/source.ts";
+
+/** The secret in an `Authorization` header: a Bearer or `token` value, or the Basic user name. */
+export function authorizationSecret(header: string | null): string | undefined {
+  const [, scheme, value = ""] = /^(bearer|token|basic)(?:\s+(.*))?$/i.exec(header ?? "") ?? [];
+  if (scheme?.toLowerCase() !== "basic") return value || undefined;
+  try {
+    return atob(value).split(":")[0] || undefined;
+  } catch {
+    return value;
+  }
+}
+
+/** The secrets that a request offers, in the named header or else in the usual ones. */
+export function offeredSecrets(headers: Headers, name: string | undefined): string[] {
+  if (name !== undefined) {
+    const value = headers.get(name);
+    const secret = /^bearer$/i.test(value ?? "") ? undefined : (authorizationSecret(value) ?? value);
+    return secret ? [secret] : [];
+  }
+  const first = authorizationSecret(headers.get("authorization"));
+  const second = headers.get("x-api-key");
+  const secrets = first ? [first] : [];
+  if (second && second !== first) secrets.push(second);
+  return secrets;
+}
+
+/**
+ * The value that an unverified source names. Two different values name nobody: the origin might
+ * honour one while the caller varies the other.
+ */
+export function unverifiedValue(
+  source: Extract<Source, { from: "header" | "cookie" | "query" }>,
+  headers: Headers,
+  query: string,
+): string | undefined {
+  const values = new Set(valuesOf(source.from, source.name, headers, query).map((value) => value.trim()));
+  return values.size === 1 ? [...values][0] || undefined : undefined;
+}
+
+function valuesOf(from: string, name: string, headers: Headers, query: string): string[] {
+  if (from === "query") return new URLSearchParams(query).getAll(name);
+  if (from === "cookie") return cookieValues(headers.get("cookie") ?? "", name);
+  const value = headers.get(name) ?? "";
+  // Basic credentials may differ in the password alone.
+  if (/^basic\s/i.test(value)) return value.slice(6).split(",");
+  return value.replace(/^(bearer|token)(\s+|$)/i, "").split(",");
+}
+
+function cookieValues(header: string, name: string): string[] {
+  return header.split(/[;,]/).flatMap((pair) => {
+    const equals = pair.indexOf("=");
+    if (equals < 0 || pair.slice(0, equals).trim() !== name) return [];
+    const value = pair
+      .slice(equals + 1)
+      .trim()
+      .replace(/^"(.*)"$/, "$1");
+    // Origins decode a cookie, so each way of encoding it is the same caller.
+    return value.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) =>
+      String.fromCharCode(Number.parseInt(hex, 16)),
+    );
+  });
+}

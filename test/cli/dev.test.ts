@@ -1,0 +1,90 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { COMPATIBILITY_DATE } from "../../src/cli/dev/runtime.ts";
+import { launch, ROOT, scratch, startDev, weirCommand } from "../support/cli.ts";
+import { atOnce, send, tally } from "../support/http.ts";
+import { startOrigin } from "../support/origin.ts";
+
+const limited = (limit) => `version: 1\nlimits: { rate: { limit: ${limit}, per: 7d } }`;
+
+test("the shipped policy shows a newcomer a 429, with a line for each decision", async () => {
+  const dev = await startDev([]);
+  const answers = await atOnce(12, () => send(dev.url, "/hello"));
+  expect(tally(answers)).toEqual({ 200: 10, 429: 2 });
+  expect(answers.find(({ status }) => status === 200).json.message).toContain("demo origin");
+  await expect.poll(() => dev.stdout.match(/^(200|429) GET \/hello /gm)).toHaveLength(12);
+  expect((await send(dev.url, "/_weir/admin/policy")).status).toBe(404);
+});
+
+test("a saved policy takes hold, and a faulty one is reported and passed over", async () => {
+  const cwd = scratch({ "policy.yaml": limited(1) });
+  const dev = await startDev([], { cwd, env: { ADMIN_TOKEN: "token" } });
+  writeFileSync(join(cwd, "policy.yaml"), limited(22));
+  await expect.poll(() => dev.stdout).toContain("revision 2");
+  writeFileSync(join(cwd, "policy.yaml"), limited("many"));
+  await expect.poll(() => dev.stderr).toContain("policy.yaml:2:26  limits.rate.limit");
+  expect((await send(dev.url, "/")).headers["ratelimit-limit"]).toBe("22");
+  expect((await send(dev.url, "/_weir/admin/policy", { key: "token" })).json).toMatchObject({
+    revision: 2,
+    source: "kv",
+  });
+});
+
+test("a restart on kept state forgets nothing, even after SIGKILL, and takes the file's policy", async () => {
+  const cwd = scratch({ "policy.yaml": limited(2) });
+  const first = await startDev(["--state", "state"], { cwd });
+  await atOnce(2, () => send(first.url, "/"));
+  await first.kill("SIGKILL");
+  writeFileSync(join(cwd, "policy.yaml"), limited(3));
+  const second = await startDev(["--state", "state"], { cwd });
+  expect(tally(await atOnce(3, () => send(second.url, "/")))).toEqual({ 200: 1, 429: 2 });
+});
+
+test.each([
+  [["--policy", "missing.yaml"], 1, "Cannot read missing.yaml: there is no such file."],
+  [["--policy", "package.json"], 1, "package.json:1:1  version"],
+  [["--port", "http"], 2, "A port is a number"],
+  [["--origin", "localhost:3000"], 2, "not an http or https URL"],
+])("%j ends with a clear message", async (flags, code, message) => {
+  const cwd = scratch({ "package.json": "{}" });
+  expect(await weirCommand(["dev", ...flags], { cwd })).toEqual({
+    code,
+    stdout: "",
+    stderr: expect.stringContaining(message),
+  });
+});
+
+test("a port in use is named", async () => {
+  const origin = await startOrigin();
+  onTestFinished(origin.close);
+  const { port } = new URL(origin.url);
+  expect(await weirCommand(["dev", "--port", port])).toMatchObject({
+    code: 1,
+    stderr: `Port ${port} is in use. Choose another with --port.\n`,
+  });
+});
+
+test("wrangler dev runs the Worker that is deployed", async () => {
+  const origin = await startOrigin();
+  onTestFinished(origin.close);
+  const flags = [
+    "--ip",
+    "127.0.0.1",
+    "--port",
+    "0",
+    "--inspector-port",
+    "0",
+    "--persist-to",
+    scratch(),
+    "--var",
+    `WEIR_ORIGIN:${origin.url}`,
+  ];
+  const run = launch([join(ROOT, "node_modules/wrangler/bin/wrangler.js"), "dev", ...flags]);
+  await expect.poll(() => run.stdout, { timeout: 45_000 }).toContain("Ready on");
+  const url = /Ready on (\S+)/.exec(run.stdout)[1];
+  expect(tally(await atOnce(12, () => send(url, "/")))).toEqual({ 200: 10, 429: 2 });
+  expect(readFileSync(join(ROOT, "wrangler.toml"), "utf8")).toContain(
+    `compatibility_date = "${COMPATIBILITY_DATE}"`,
+  );
+});

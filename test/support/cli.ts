@@ -1,0 +1,48 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished } from "vitest";
+
+export const ROOT = join(import.meta.dirname, "../..");
+
+/** A directory with these files, removed when the test ends. */
+export function scratch(files = {}) {
+  const directory = mkdtempSync(join(tmpdir(), "weir-"));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(directory, name), content);
+  return directory;
+}
+
+/** Starts a Node program in a process group of its own, which ends with the test. */
+export function launch(args, { cwd = ROOT, env = {}, input } = {}) {
+  const { ADMIN_TOKEN: _, WEIR_URL: __, ...inherited } = process.env;
+  const child = spawn(process.execPath, args, {
+    cwd,
+    detached: true,
+    env: { ...inherited, NO_COLOR: "1", ...env },
+  });
+  const run = { stdout: "", stderr: "" };
+  child.stdout.setEncoding("utf8").on("data", (text) => (run.stdout += text));
+  child.stderr.setEncoding("utf8").on("data", (text) => (run.stderr += text));
+  child.stdin.on("error", () => {}).end(input);
+  run.ended = once(child, "close").then(([code]) => ({ code, stdout: run.stdout, stderr: run.stderr }));
+  run.kill = (signal) => {
+    if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, signal);
+    return run.ended;
+  };
+  onTestFinished(() => run.kill("SIGTERM"));
+  return run;
+}
+
+const MAIN = join(ROOT, "src/cli/main.ts");
+
+/** Runs a `weir` command to its end. */
+export const weirCommand = (args, options) => launch([MAIN, ...args], options).ended;
+
+export async function startDev(args, options) {
+  const run = launch([MAIN, "dev", "--port", "0", ...args], options);
+  await expect.poll(() => run.stdout + run.stderr, { timeout: 30_000 }).toContain("curl -i");
+  return Object.assign(run, { url: /listening on (\S+)/.exec(run.stdout)[1] });
+}

@@ -1,0 +1,101 @@
+// The gateway as the tests run it: the real code on real objects and KV, with a clock and faults to set.
+import { WorkerEntrypoint } from "cloudflare:workers";
+import { gatewayOn } from "../../src/app.ts";
+import { PolicyBook as RealPolicyBook } from "../../src/config/policy-book.ts";
+import { Isolate } from "../../src/gateway/isolate.ts";
+import { loadPolicyOrThrow } from "../../src/policy/load.ts";
+
+export { Limiter } from "../../src/limiter/object.ts";
+
+let world = { id: 0, policy: "version: 1", now: null, faults: {}, env: {} };
+let counts = {};
+let gateways = new Map();
+const held = [];
+
+const realNow = Date.now;
+Date.now = () => world.now ?? realNow();
+
+/** Counts a call, then makes it as the fault set for it says. */
+async function disturbed(name, fault, call) {
+  counts[name] = (counts[name] ?? 0) + 1;
+  if (fault === "throw") throw new Error("Injected fault.");
+  if (fault === "overloaded")
+    throw Object.assign(new Error("Durable Object is overloaded."), { overloaded: true });
+  if (fault === "hang") await scheduler.wait(25_000);
+  const result = await call();
+  if (fault === "lose-reply") throw new Error("Injected fault: the reply was lost.");
+  if (fault === "hold-reply")
+    await new Promise((resolve) => held.push(resolve) && setTimeout(resolve, 25_000));
+  return result;
+}
+
+function faultyKv(kv) {
+  const method =
+    (name, fault) =>
+    (...args) =>
+      disturbed(`kv.${name}`, world.faults[fault], () => kv[name](...args));
+  return {
+    get: method("get", "kvRead"),
+    list: method("list", "kvRead"),
+    put: method("put", "kvWrite"),
+    delete: method("delete", "kvWrite"),
+  };
+}
+
+/** Each test has objects of its own. A fault named `limiter:NAME` strikes only the objects whose name starts so. */
+function faultyObjects(kind, namespace) {
+  const faultFor = (name) =>
+    Object.entries(world.faults).find(([key]) => key === kind || `${kind}:${name}`.startsWith(key))?.[1];
+  const call = (name, method, args) =>
+    disturbed(kind, faultFor(name), () => namespace.getByName(`${world.id}/${name}`)[method](...args));
+  return {
+    getByName: (name) =>
+      new Proxy(
+        {},
+        {
+          get:
+            (_, method) =>
+            (...args) =>
+              call(name, method, args),
+        },
+      ),
+  };
+}
+
+export class PolicyBook extends RealPolicyBook {
+  constructor(state, env) {
+    super(state, { ...env, WEIR_KV: faultyKv(env.WEIR_KV) });
+  }
+}
+
+export class Control extends WorkerEntrypoint {
+  async fetch(request) {
+    const { fresh, release, ...change } = await request.json();
+    if (fresh) {
+      for (const { name } of (await this.env.WEIR_KV.list()).keys) await this.env.WEIR_KV.delete(name);
+      [counts, gateways] = [{}, new Map()];
+    }
+    world = { ...world, ...change };
+    if (fresh || release) for (const resolve of held.splice(0)) resolve();
+    return Response.json(counts);
+  }
+}
+
+export default {
+  fetch(request, env, context) {
+    const name = request.headers.get("x-test-isolate") ?? "";
+    if (!gateways.has(name))
+      gateways.set(name, gatewayOn(new Isolate(loadPolicyOrThrow("policy", world.policy))));
+    const bindings = {
+      ...env,
+      ...world.env,
+      WEIR_KV: faultyKv(env.WEIR_KV),
+      WEIR_LIMITER: faultyObjects("limiter", env.WEIR_LIMITER),
+      WEIR_POLICIES: faultyObjects("book", env.WEIR_POLICIES),
+    };
+    const cf = request.headers.get("x-test-cf");
+    return gateways
+      .get(name)
+      .fetch(cf ? new Request(request, { cf: JSON.parse(cf) }) : request, bindings, context);
+  },
+};

@@ -63,7 +63,7 @@ export async function readBody(
 
 /** An empty body reads as `{}`. */
 export async function readJson<T>(context: Context<Endpoint>, schema: z.ZodType<T>): Promise<T> {
-  const text = decodeText(await readBody(context, 64 * 1024, "64 KB"));
+  const { text } = decodeText(await readBody(context, 64 * 1024, "64 KB"));
   let value: unknown;
   try {
     value = JSON.parse(text.trim() || "{}");

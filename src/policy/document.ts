@@ -1,6 +1,6 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLMap } from "yaml";
 import { type Fault, type Flaw, formatPath, type Path, printable, quote } from "./fault.ts";
-import { decodeText } from "./text.ts";
+import { decodeText, looksMisread, MISREAD } from "./text.ts";
 
 export const MAX_POLICY_BYTES = 1024 * 1024;
 /** With aliases written out. It keeps a stored revision within one row. */
@@ -31,9 +31,12 @@ export function readDocument(input: string | Uint8Array): Document | { faults: F
       faults: [{ path: "", message: "The policy is over 1 MB. Shorten it, with patterns or anchors." }],
     };
   }
-  const text = (typeof input === "string" ? input : decodeText(input))
+  const decoded = typeof input === "string" ? { text: input, guessed: false } : decodeText(input);
+  const text = decoded.text
     .replace(/^\uFEFF/, "")
-    .replace(/\r\n?/g, "\n");
+    .replace(/\r\n?/g, "\n")
+    // Text copied from a web page has no-break spaces where YAML needs plain ones.
+    .replace(/(?<=^|[:,{[-])[ \u00A0]+/gm, (gap) => " ".repeat(gap.length));
   const lines = new LineCounter();
   const faultAt = (offset: number, path: Path, message: string): Fault => {
     const { line, col } = lines.linePos(offset);
@@ -52,7 +55,7 @@ export function readDocument(input: string | Uint8Array): Document | { faults: F
     };
   }
   try {
-    const value = new Expansion().of(contents, []);
+    const value = new Expansion(decoded.guessed).of(contents, []);
     return { value, locate: (flaw) => faultAt(offsetOf(nodeAt(contents, flaw)), flaw.path, flaw.message) };
   } catch (error) {
     if (!(error instanceof Unreadable)) throw error;
@@ -73,6 +76,11 @@ class Expansion {
   #bytes = 0;
   readonly #anchors = new Map<string, { value: unknown; bytes: number; height: number }>();
   #deepest = 0;
+  readonly #encodingGuessed: boolean;
+
+  constructor(encodingGuessed: boolean) {
+    this.#encodingGuessed = encodingGuessed;
+  }
 
   of(node: unknown, path: Path): unknown {
     if (isAlias(node)) {
@@ -106,6 +114,7 @@ class Expansion {
         : node.items.map((item, index) => this.of(item, [...path, index]));
     }
     const value = isScalar(node) ? node.value : null;
+    if (this.#encodingGuessed && looksMisread(String(value))) throw new Unreadable(MISREAD, path, node);
     this.#count(utf8Length(JSON.stringify(value) ?? "") + 1, 0, path, node);
     return value;
   }

@@ -105,10 +105,17 @@ describe("however the file was saved", () => {
     ["UTF-16 LE", Buffer.from(`\uFEFF${text}`, "utf16le")],
     ["UTF-16 BE without a mark", Buffer.from(text, "utf16le").swap16()],
     ["Windows-1252", Buffer.from(text, "latin1")],
+    ["UTF-8 with a stray byte", Buffer.concat([Buffer.from(text), Buffer.from("# é", "latin1")])],
+    ["no-break spaces", Buffer.from(text.replaceAll(": ", ":\u00A0").replaceAll("  ", "\u00A0 "))],
     ["CRLF", Buffer.from(text.replaceAll("\n", "\r\n"))],
     ["CR", Buffer.from(text.replaceAll("\n", "\r"))],
     ["JSON with tabs", Buffer.from(JSON.stringify(document, null, "\t"))],
   ])("%s", (_, bytes) => expect(loadPolicy(bytes).policy.document).toEqual(document));
+});
+
+test("a value in another code page is refused rather than misread", () => {
+  const gbk = Buffer.from("version: 1\nroutes: [{ match: /\xd3\xc3\xbb\xa7 }]", "latin1");
+  expect(faultsOf(gbk)).toEqual([expect.stringContaining("routes[0].match: The file is not UTF-8")]);
 });
 
 test("anchors and merge keys are written out", () => {

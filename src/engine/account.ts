@@ -7,6 +7,7 @@ export const ACCOUNT_PREFIX = "account:";
 
 interface StoredAccount {
   at: number;
+  tier: string | undefined;
   counters: Record<string, StoredCounter>;
 }
 
@@ -14,17 +15,21 @@ interface StoredAccount {
 export class Account {
   /** The latest time seen. A clock that steps back stands still until it has caught up. */
   now: number;
+  /** For the admin API, which is given an identity and not its credential. */
+  tier: string | undefined;
+  readonly scope: string;
   readonly #store: Store;
-  readonly #scope: string;
+
   readonly #counters = new Map<string, Counter>();
   /** Expired counters whose pages go with the next write. */
   #retired: Counter[] = [];
 
   constructor(store: Store, scope: string) {
     this.#store = store;
-    this.#scope = scope;
+    this.scope = scope;
     const row = readRow<StoredAccount>(store, ACCOUNT_PREFIX + scope);
     this.now = row?.at ?? 0;
+    this.tier = row?.tier;
     for (const [id, stored] of Object.entries(row?.counters ?? {})) this.#open(id, stored);
   }
 
@@ -63,7 +68,8 @@ export class Account {
 
   erase(): void {
     for (const counter of [...this.#retired, ...this.#counters.values()]) counter.erase();
-    this.#store.delete(ACCOUNT_PREFIX + this.#scope);
+    this.#counters.clear();
+    this.#store.delete(ACCOUNT_PREFIX + this.scope);
   }
 
   #write(): void {
@@ -72,13 +78,13 @@ export class Account {
     }
     for (const counter of this.#retired) counter.erase();
     this.#retired = [];
-    const row: StoredAccount = { at: this.now, counters: {} };
+    const row: StoredAccount = { at: this.now, tier: this.tier, counters: {} };
     for (const [id, counter] of this.#counters) row.counters[id] = counter.save();
-    writeRow(this.#store, ACCOUNT_PREFIX + this.#scope, row);
+    writeRow(this.#store, ACCOUNT_PREFIX + this.scope, row);
   }
 
   #open(id: string, stored: StoredCounter): Counter {
-    const counter = new Counter(stored, new PageBuffer(this.#store, `page:${this.#scope}:${id}:`));
+    const counter = new Counter(stored, new PageBuffer(this.#store, `page:${this.scope}:${id}:`));
     this.#counters.set(id, counter);
     return counter;
   }

@@ -1,27 +1,93 @@
 import { ACCOUNT_PREFIX, Account } from "./account.ts";
 import type { Store } from "./store.ts";
 
-/** A ledger's accounts, each read from storage when it is first needed. */
+/** Callers choose the values, so their number must be bounded. It is above the number of routes. */
+export const MAX_VALUES = 2048;
+
+/** The accounts of one kind of scope, such as all the values of one header. */
+interface Kind {
+  accounts: Map<string, Account>;
+  /** Until then no account of this kind is worth checking for expiry. */
+  sweepAt: number;
+}
+
+const kindOf = (scope: string): string => scope.slice(0, scope.indexOf("=") + 1);
+
+/** The scope that the values share for which there is no room. */
+export const overflowOf = (scope: string): string => `${kindOf(scope)}*`;
+
+/** A ledger's accounts. Those of one kind are read from storage when the first of them is needed. */
 export class Accounts {
   readonly #store: Store;
-  readonly #open = new Map<string, Account>();
+  readonly #kinds = new Map<string, Kind>();
 
   constructor(store: Store) {
     this.#store = store;
   }
 
-  get(scope: string, now: number): Account {
-    let account = this.#open.get(scope);
-    if (!account) {
-      account = new Account(this.#store, scope);
-      this.#open.set(scope, account);
-    }
-    account.advance(now);
+  find(scope: string, now: number): Account | undefined {
+    const account = this.#kind(scope).accounts.get(scope);
+    account?.advance(now);
     return account;
   }
 
-  all(now: number): Account[] {
-    for (const key of this.#store.keys(ACCOUNT_PREFIX)) this.get(key.slice(ACCOUNT_PREFIX.length), now);
-    return [...this.#open.values()];
+  open(scope: string, now: number): Account {
+    const found = this.find(scope, now);
+    if (found) return found;
+    const account = new Account(this.#store, scope);
+    account.advance(now);
+    this.#kind(scope).accounts.set(scope, account);
+    return account;
+  }
+
+  /** Forgets an account that was opened and never charged, so that refusals take up no room. */
+  closeIfEmpty({ scope, expiresAt }: Account): void {
+    if (scope && expiresAt === 0) this.#kind(scope).accounts.delete(scope);
+  }
+
+  isFull(scope: string): boolean {
+    return this.#kind(scope).accounts.size >= MAX_VALUES;
+  }
+
+  /** If the scope's kind is full, erases its expired accounts. A live one is never evicted. */
+  makeRoom(scope: string, now: number): void {
+    const kind = this.#kind(scope);
+    if (kind.accounts.size < MAX_VALUES || now < kind.sweepAt) return;
+    kind.sweepAt = now + 1000;
+    for (const account of kind.accounts.values()) {
+      const { expiresAt } = account;
+      if (expiresAt > now) kind.sweepAt = Math.min(kind.sweepAt, expiresAt);
+      else this.#erase(account);
+    }
+  }
+
+  all(): Account[] {
+    for (const key of this.#store.keys(ACCOUNT_PREFIX)) this.#kind(key.slice(ACCOUNT_PREFIX.length));
+    return [...this.#kinds.values()].flatMap(({ accounts }) => [...accounts.values()]);
+  }
+
+  eraseAll(): void {
+    for (const account of this.all()) this.#erase(account);
+  }
+
+  #erase(account: Account): void {
+    account.erase();
+    this.#kind(account.scope).accounts.delete(account.scope);
+  }
+
+  #kind(scope: string): Kind {
+    const name = kindOf(scope);
+    let kind = this.#kinds.get(name);
+    if (!kind) {
+      const scopes = name
+        ? this.#store.keys(ACCOUNT_PREFIX + name).map((key) => key.slice(ACCOUNT_PREFIX.length))
+        : [""];
+      kind = {
+        accounts: new Map(scopes.map((stored) => [stored, new Account(this.#store, stored)])),
+        sweepAt: 0,
+      };
+      this.#kinds.set(name, kind);
+    }
+    return kind;
   }
 }

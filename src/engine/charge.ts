@@ -1,3 +1,4 @@
+import type { Ban } from "./ban.ts";
 import type { Rule } from "./rule.ts";
 
 /** What one request asks of one limit. */
@@ -8,6 +9,11 @@ export interface Charge {
   scope: string;
   rule: Rule;
   cost: number;
+  /** A shadow charge is decided like any other, and stops nothing. */
+  shadow?: boolean | undefined;
+  ban?: Ban | undefined;
+  /** The rule that takes over next, so that a wait which outlasts this one is still true. */
+  next?: { rule: Rule; from: number; until: number } | undefined;
 }
 
 /** One limit's part in a decision, read after the charge if it was made. Times are Unix milliseconds. */
@@ -21,7 +27,10 @@ export interface Reading {
   size: number;
   used: number;
   /** Names the charge in a settlement. Absent if none was made. */
-  mark?: number;
+  mark?: number | undefined;
+  /** Where the charge went, if not to its own scope. */
+  scope?: string;
+  banned?: true;
 }
 
 /** A ledger's answer, with one reading for each charge. */
@@ -31,7 +40,7 @@ export interface Outcome {
   readings: Reading[];
 }
 
-/** Corrects a charge that was made: a negative `change` gives units back. */
+/** Corrects a charge that was made. A negative `change` gives units back, and 0 renews a lease. */
 export interface Settlement {
   charge: Charge;
   mark: number;

@@ -1,13 +1,15 @@
 import { openMeter } from "./algorithms.ts";
+import { type Strikes, strike } from "./ban.ts";
 import type { Charge, Reading } from "./charge.ts";
 import type { Meter } from "./meter.ts";
 import type { PageBuffer } from "./page-buffer.ts";
-import { type Rule, sameRule } from "./rule.ts";
+import { capacityOf, type Rule } from "./rule.ts";
 
 export interface StoredCounter {
   rule: Rule;
   expiresAt: number;
   meter: unknown;
+  strikes?: Strikes | undefined;
 }
 
 /** What one caller has spent of one limit. */
@@ -19,25 +21,30 @@ export class Counter {
   readonly #pages: PageBuffer;
   readonly #meter: Meter;
   #rule: Rule;
+  #strikes: Strikes | undefined;
 
   constructor(stored: StoredCounter, pages: PageBuffer) {
     this.expiresAt = stored.expiresAt;
     this.#rule = stored.rule;
+    this.#strikes = stored.strikes;
     this.#pages = pages;
     this.#meter = openMeter(stored.rule.algorithm, stored.meter, pages);
   }
 
   /** Says whether the charge fits, and spends nothing. */
-  ask({ rule, cost }: Charge, now: number): Reading {
+  ask(charge: Charge, now: number): Reading {
     // Even a charge of nothing needs a positive balance.
-    const need = Math.max(cost, 1);
-    const reading = this.#read(rule, now);
-    if (need > rule.size) {
+    const room = capacityOf(charge.rule) - Math.max(charge.cost, 1);
+    const reading = this.#read(charge.rule, now);
+    if (room < 0) {
       reading.verdict = "never";
-    } else if (reading.used + need > rule.size) {
-      reading.verdict = "later";
-      reading.retryAt = this.#meter.drainsTo(rule, now, rule.size - need);
+      return reading;
     }
+    if (reading.used > room) {
+      reading.verdict = "later";
+      reading.retryAt = this.#fitsAt(charge, now, room);
+    }
+    if (charge.ban) this.#applyBan(reading, now);
     return reading;
   }
 
@@ -46,33 +53,65 @@ export class Counter {
     const reading = this.#read(rule, now);
     reading.mark = mark;
     this.#rule = rule;
-    this.expiresAt = Math.max(this.expiresAt, reading.resetAt);
-    this.unsaved = true;
+    this.#changed(reading.resetAt);
     return reading;
   }
 
-  /** A rule that drains more slowly must keep the counter for as long as the wait that it has just stated. */
-  refused({ rule }: Charge, reading: Reading): void {
-    if (sameRule(rule, this.#rule) || reading.used === 0 || reading.resetAt <= this.expiresAt) return;
-    this.expiresAt = reading.resetAt;
-    this.unsaved = true;
+  /** Takes note that this counter has refused. That changes nothing, unless a ban or a new rule is involved. */
+  refused({ ban }: Charge, reading: Reading, now: number): void {
+    if (reading.verdict !== "later") return;
+    if (ban && !reading.banned) {
+      this.#strikes = strike(this.#strikes, ban, now);
+      this.#applyBan(reading, now);
+      this.#changed(now + ban.withinMs);
+    }
+    // A slower rule, or a ban, must keep the counter for as long as the wait that was just stated.
+    const neededUntil = Math.max(reading.resetAt, reading.retryAt);
+    if (neededUntil > this.expiresAt) this.#changed(neededUntil);
   }
 
-  settle(charge: Charge, now: number, mark: number, change: number): void {
-    if (change > 0) this.spend({ ...charge, cost: change }, now);
-    else this.#meter.refund(charge.rule, now, -change, mark);
-    this.unsaved = true;
+  settle(charge: Charge, now: number, mark: number, change: number): Reading {
+    const { rule } = charge;
+    if (rule.limit === 0) return this.#read(rule, now);
+    if (change > 0) return this.spend({ ...charge, cost: change }, now);
+    if (change < 0) this.#meter.refund(rule, now, -change, mark);
+    else this.#meter.renew?.(rule, now, mark);
+    if (this.expiresAt > 0) this.#changed(0);
+    return this.#read(rule, now);
   }
 
   /** Writes the counter's pages, and returns its part of the account's row. */
   save(): StoredCounter {
     this.#pages.write();
     this.unsaved = false;
-    return { rule: this.#rule, expiresAt: this.expiresAt, meter: this.#meter.save() };
+    return { rule: this.#rule, expiresAt: this.expiresAt, meter: this.#meter.save(), strikes: this.#strikes };
   }
 
   erase(): void {
     if (this.#rule.algorithm === "sliding-log") this.#pages.erase();
+  }
+
+  #changed(mattersUntil: number): void {
+    this.expiresAt = Math.max(this.expiresAt, mattersUntil, this.#meter.heldUntil?.() ?? 0);
+    this.unsaved = true;
+  }
+
+  #fitsAt({ rule, cost, next }: Charge, now: number, room: number): number {
+    const at = this.#meter.drainsTo(rule, now, room);
+    if (!next || at < next.from) return at;
+    const nextRoom = capacityOf(next.rule) - Math.max(cost, 1);
+    return nextRoom < 0
+      ? Math.max(at, next.until)
+      : this.#meter.drainsTo(next.rule, Math.max(now, next.from), nextRoom);
+  }
+
+  #applyBan(reading: Reading, now: number): void {
+    const until = this.#strikes?.bannedUntil ?? 0;
+    if (until <= now) return;
+    reading.verdict = "later";
+    reading.banned = true;
+    reading.retryAt = Math.max(reading.retryAt, until);
+    reading.resetAt = Math.max(reading.resetAt, until);
   }
 
   #read(rule: Rule, now: number): Reading {

@@ -1,13 +1,24 @@
 import type { Account } from "./account.ts";
-import { Accounts } from "./accounts.ts";
-import type { Charge, Outcome, Settlement } from "./charge.ts";
+import { Accounts, overflowOf } from "./accounts.ts";
+import type { Charge, Outcome, Reading, Settlement } from "./charge.ts";
 import type { Counter } from "./counter.ts";
-import { NO_STORE, type Store } from "./store.ts";
+import { type Override, overridden } from "./override.ts";
+import { NO_STORE, readRow, type Store, writeRow } from "./store.ts";
+
+const OVERRIDE_KEY = "override";
 
 interface Entry {
   charge: Charge;
+  account: Account;
   counter: Counter;
-  now: number;
+  reading: Reading;
+}
+
+/** What a ledger can say of its identity without a policy. */
+export interface Profile {
+  /** As of the last charge. */
+  tier: string | undefined;
+  override: Override | undefined;
 }
 
 /**
@@ -15,44 +26,71 @@ interface Entry {
  * must come before their answers are sent.
  */
 export class Ledger {
+  readonly #store: Store;
   readonly #accounts: Accounts;
   readonly #touched = new Set<Account>();
+  #override: Override | undefined;
+  #overrideUnsaved = false;
 
   constructor(store: Store = NO_STORE) {
+    this.#store = store;
     this.#accounts = new Accounts(store);
+    const row = readRow<Override>(store, OVERRIDE_KEY);
+    this.#override = row && { limits: row.limits, until: row.until };
   }
 
-  /** Makes every charge, or none of them. */
-  take(charges: Charge[], now: number): Outcome {
-    const entries = charges.map((charge) => this.#find(charge, now));
-    const outcome = read(entries, now);
-    for (const [index, entry] of entries.entries()) {
-      const reading = outcome.readings[index];
-      if (outcome.admitted) outcome.readings[index] = entry.counter.spend(entry.charge, entry.now);
-      else if (reading) entry.counter.refused(entry.charge, reading);
+  /** Makes every charge, or none. Shadow charges are made only if they would all have been, if enforced. */
+  take(charges: Charge[], now: number, tier?: string): Outcome {
+    const entries = this.#ask(charges, now);
+    const admitted = isAdmitted(entries);
+    const allFit = entries.every(fits);
+    for (const entry of entries) {
+      if (entry.charge.shadow ? allFit : admitted) this.#spend(entry, tier);
+      else entry.counter.refused(entry.charge, entry.reading, entry.account.now);
     }
-    return outcome;
+    return this.#close(entries, admitted, now);
   }
 
   /** What `take` would answer. Spends nothing. */
   peek(charges: Charge[], now: number): Outcome {
-    return read(
-      charges.map((charge) => this.#find(charge, now)),
-      now,
-    );
+    const entries = this.#ask(charges, now);
+    return this.#close(entries, isAdmitted(entries), now);
   }
 
-  settle(settlements: Settlement[], now: number): void {
-    for (const { charge, mark, change } of settlements) {
-      const entry = this.#find(charge, now);
-      entry.counter.settle(entry.charge, entry.now, mark, change);
-    }
+  settle(settlements: Settlement[], now: number): Outcome {
+    const readings = settlements.flatMap(({ charge: asked, mark, change }) =>
+      this.#ask([asked], now).map(({ charge, account, counter }) => {
+        const reading = counter.settle(charge, account.now, mark, change);
+        this.#release(account);
+        return reading;
+      }),
+    );
+    return { admitted: true, now, readings };
   }
 
   /** Starts a counter that the ledger does not have from a cost known to have been spent by then. */
   assume(charge: Charge, at: number): void {
-    const account = this.#accounts.get(charge.scope, 0);
+    if (this.#accounts.isFull(charge.scope)) return;
+    const account = this.#accounts.open(charge.scope, at);
     if (!account.has(charge)) account.counter(charge).spend(charge, at);
+  }
+
+  /** Forgets all spending and bans. An override stays. */
+  reset(): void {
+    this.#accounts.eraseAll();
+  }
+
+  setOverride(override: Override | undefined): void {
+    this.#override = override;
+    this.#overrideUnsaved = true;
+  }
+
+  profile(now: number): Profile {
+    const override = this.#override && this.#override.until > now ? this.#override : undefined;
+    return {
+      tier: this.#accounts.open("", now).tier ?? this.#accounts.all().find(({ tier }) => tier)?.tier,
+      override,
+    };
   }
 
   /** Writes what a crash must not forget. Returns when those rows expire, or 0 if none was written. */
@@ -62,22 +100,63 @@ export class Ledger {
       if (account.commit()) expiresAt = Math.max(expiresAt, account.expiresAt, account.now);
     }
     this.#touched.clear();
-    return expiresAt;
+    if (!this.#overrideUnsaved) return expiresAt;
+    this.#overrideUnsaved = false;
+    if (this.#override) writeRow(this.#store, OVERRIDE_KEY, this.#override);
+    else this.#store.delete(OVERRIDE_KEY);
+    return Math.max(expiresAt, this.#override?.until ?? 0);
   }
 
   /** When nothing in the ledger matters any more. */
-  expiresAt(now: number): number {
-    return this.#accounts.all(now).reduce((latest, account) => Math.max(latest, account.expiresAt), 0);
+  expiresAt(): number {
+    return this.#accounts
+      .all()
+      .reduce((latest, { expiresAt }) => Math.max(latest, expiresAt), this.#override?.until ?? 0);
   }
 
-  #find(charge: Charge, now: number): Entry {
-    const account = this.#accounts.get(charge.scope, now);
-    this.#touched.add(account);
-    return { charge, counter: account.counter(charge), now: account.now };
+  #ask(charges: Charge[], now: number): Entry[] {
+    for (const { scope } of charges) if (scope) this.#accounts.makeRoom(scope, now);
+    return charges.map((asked) => {
+      const charge = overridden(asked, this.#override, now);
+      const account = this.#accountFor(charge.scope, now);
+      const counter = account.counter(charge);
+      return { charge, account, counter, reading: counter.ask(charge, account.now) };
+    });
+  }
+
+  /** While the overflow account is live, any value without an account may have spent what is in it. */
+  #accountFor(scope: string, now: number): Account {
+    const own = this.#accounts.find(scope, now);
+    if (own) return own;
+    const overflowing =
+      this.#accounts.isFull(scope) || (this.#accounts.find(overflowOf(scope), now)?.expiresAt ?? 0) > now;
+    return this.#accounts.open(scope && overflowing ? overflowOf(scope) : scope, now);
+  }
+
+  #spend(entry: Entry, tier: string | undefined): void {
+    const { charge, reading } = entry;
+    if (entry.account.scope !== charge.scope && !this.#accounts.isFull(charge.scope)) {
+      // There is room again, so the value moves out, and takes the overflow's spending along.
+      entry.account = this.#accounts.open(charge.scope, entry.account.now);
+      entry.counter = entry.account.counter(charge);
+      if (reading.used > 0) entry.counter.spend({ ...charge, cost: reading.used }, entry.account.now);
+    }
+    entry.reading = entry.counter.spend(charge, entry.account.now);
+    if (entry.account.scope !== charge.scope) entry.reading.scope = entry.account.scope;
+    entry.account.tier = tier;
+  }
+
+  #close(entries: Entry[], admitted: boolean, now: number): Outcome {
+    for (const { account } of entries) this.#release(account);
+    return { admitted, now, readings: entries.map(({ reading }) => reading) };
+  }
+
+  #release(account: Account): void {
+    if (this.#store !== NO_STORE) this.#touched.add(account);
+    if (account.scope) this.#accounts.closeIfEmpty(account);
   }
 }
 
-function read(entries: Entry[], now: number): Outcome {
-  const readings = entries.map((entry) => entry.counter.ask(entry.charge, entry.now));
-  return { admitted: readings.every((reading) => reading.verdict === "now"), now, readings };
-}
+const fits = ({ reading }: Entry): boolean => reading.verdict === "now";
+const isAdmitted = (entries: Entry[]): boolean =>
+  entries.every((entry) => entry.charge.shadow || fits(entry));

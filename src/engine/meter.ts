@@ -13,6 +13,9 @@ export interface Meter<State = unknown> {
   spend(rule: Rule, now: number, cost: number): number;
   /** Takes back up to `cost` of the charge with that mark, if it still counts. */
   refund(rule: Rule, now: number, cost: number, mark: number): void;
+  /** For a meter whose charges are leased: extends one lease, and says when the last one ends. */
+  renew?(rule: Rule, now: number, mark: number): void;
+  heldUntil?(): number;
   /** Plain JSON of bounded size, from which the constructor makes an equal meter. */
   save(): State;
 }

@@ -1,9 +1,6 @@
 import { Journal, type JournalState } from "./journal.ts";
 import type { Meter, Pages } from "./meter.ts";
-import type { Rule } from "./rule.ts";
-
-/** How long after a period is shortened another isolate may still ask with the longer one. */
-const REVISION_OVERLAP_MS = 10 * 60_000;
+import { REVISION_OVERLAP_MS, type Rule } from "./rule.ts";
 
 export interface LogState {
   journal: JournalState;

@@ -10,7 +10,7 @@ export interface BucketState {
   fullAt: number;
 }
 
-export const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
+const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
 
 /** Counts in units of 1/perMs, so that a millisecond refills exactly `limit` and nothing is rounded. */
 export class TokenBucket implements Meter<BucketState> {

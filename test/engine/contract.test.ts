@@ -46,11 +46,12 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(admitted.filter(Boolean)).toHaveLength(8);
   });
 
-  test("a shorter period takes hold with no alarm run", () => {
-    const ledger = forgetfulLedger();
-    passes(ledger, hourly(5), every(0, 5));
-    expect(passes(ledger, ruleOf(algorithm, 5, 60_000), [121_000])).toBe(1);
-  });
+  if (algorithm !== "concurrency")
+    test("a shorter period takes hold with no alarm run", () => {
+      const ledger = forgetfulLedger();
+      passes(ledger, hourly(5), every(0, 5));
+      expect(passes(ledger, ruleOf(algorithm, 5, 60_000), [121_000])).toBe(1);
+    });
 
   test("a refund gives back the charge and no more", () => {
     const ledger = forgetfulLedger();
@@ -67,6 +68,10 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     passes(ledger, hourly(3), every(0, 3, 3 * HOUR));
     ledger.settle([{ charge, mark, change: -1 }], EPOCH + 3 * HOUR);
     expect(passes(ledger, hourly(3), [3 * HOUR])).toBe(0);
+  });
+
+  test("grace admits a share beyond the limit", () => {
+    expect(passes(new Ledger(), { ...hourly(10), grace: 2500 }, every(0, 20))).toBe(12);
   });
 
   test("a clock that steps back loses nothing and credits nothing twice", () => {

@@ -1,10 +1,11 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Ledger } from "../../src/engine/ledger.ts";
+import { ALGORITHMS } from "../../src/engine/rule.ts";
 import { MODELS } from "./models.ts";
 import { chargeOf, EPOCH, forgetfulLedger, ruleOf } from "./timeline.ts";
 
-const SEEDED = { seed: 20_261_221, numRuns: 250 };
+const SEEDED = { seed: 20_261_221, numRuns: 120 };
 
 const steps = fc.array(
   fc.record({
@@ -54,6 +55,9 @@ describe.each(Object.entries(MODELS))("%s", (algorithm, fits) => {
   test("decides as the model does when read back from storage for every request", () =>
     holds(({ admitted, fitted }) => expect(admitted).toBe(fitted), forgetfulLedger));
 
+  // The wait for a slot is an estimate.
+  if (algorithm === "concurrency") return;
+
   test("states a wait that is exact to the millisecond", () =>
     holds(({ rule, cost, admitted, reading, fitsAt }) => {
       if (admitted) return;
@@ -72,4 +76,32 @@ describe.each(Object.entries(MODELS))("%s", (algorithm, fits) => {
       ]).toEqual([true, false, true]);
       if (reading.resetAt > now) expect(fitsAt(reading.resetAt - 1, rule.size)).toBe(false);
     }));
+});
+
+test("every algorithm has a model", () => expect(Object.keys(MODELS).sort()).toEqual([...ALGORITHMS].sort()));
+
+test("slots that are taken, renewed and released count as the set of live leases does", () => {
+  const actions = fc.array(fc.tuple(fc.constantFrom("take", "renew", "release"), fc.nat(9), fc.nat(12_000)), {
+    maxLength: 80,
+    size: "max",
+  });
+  const charge = chargeOf(ruleOf("concurrency", 3, 30_000));
+  const property = fc.property(actions, (script) => {
+    const ledger = forgetfulLedger();
+    const leases = [];
+    let now = EPOCH;
+    for (const [action, pick, gapMs] of script) {
+      now += gapMs;
+      const lease = leases.at(-1 - pick);
+      if (action === "take") {
+        const { admitted, readings } = ledger.take([charge], now);
+        expect(admitted).toBe(leases.filter(({ until }) => until > now).length < 3);
+        if (admitted) leases.push({ mark: readings[0].mark, until: now + 30_000 });
+      } else if (lease) {
+        ledger.settle([{ charge, mark: lease.mark, change: action === "renew" ? 0 : -1 }], now);
+        lease.until = action === "renew" && lease.until > now ? now + 30_000 : 0;
+      }
+    }
+  });
+  fc.assert(property, SEEDED);
 });

@@ -1,0 +1,16 @@
+export interface Ban {
+  after: number;
+  withinMs: number;
+  forMs: number;
+}
+
+/** A caller's recent refusals by one limit, and the ban that they have earned. */
+export interface Strikes {
+  times: number[];
+  bannedUntil: number;
+}
+
+export function strike(strikes: Strikes | undefined, ban: Ban, now: number): Strikes {
+  const times = [...(strikes?.times ?? []).filter((at) => now - at < ban.withinMs), now];
+  return times.length >= ban.after ? { times: [], bannedUntil: now + ban.forMs } : { times, bannedUntil: 0 };
+}

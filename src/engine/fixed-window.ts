@@ -1,0 +1,15 @@
+import type { Meter } from "./meter.ts";
+import type { Rule } from "./rule.ts";
+import { Tallies, type Tally } from "./tallies.ts";
+
+/** Counts within one window, and starts from nothing in the next. */
+export class FixedWindow extends Tallies implements Meter<Tally[]> {
+  used(rule: Rule, now: number): number {
+    return this.current(rule, now).used;
+  }
+
+  drainsTo(rule: Rule, now: number, level: number): number {
+    const { used, end } = this.current(rule, now);
+    return used > level ? end : now;
+  }
+}

@@ -24,8 +24,6 @@ const isolate = new Isolate(compiled.value, {
     log("decision", { ...decision });
   },
 });
-const gateway = gatewayOn(isolate);
-let published = false;
 
 /** Reached by a service binding alone, so it needs no admin token and has no route. */
 export class Publisher extends WorkerEntrypoint {
@@ -38,15 +36,8 @@ export class Publisher extends WorkerEntrypoint {
     const result = unchanged ? { value: latest } : await book.publish({ json });
     if (!("value" in result)) return new Response("Local KV did not take the policy.", { status: 503 });
     const { revision } = isolate.policies.adopt(result.value);
-    published = true;
     return new Response(`${revision}`);
   }
 }
 
-export default {
-  async fetch(request, _, context) {
-    // The port opens before the policy can be published, and kept state may hold an older one.
-    while (!published) await scheduler.wait(10);
-    return gateway.fetch(request, bindings, context);
-  },
-} satisfies ExportedHandler;
+export default gatewayOn(isolate);

@@ -6,7 +6,7 @@ import { type Problem, retryAfterOf } from "../gateway/problem.ts";
 import { type Fault, formatPath } from "../policy/fault.ts";
 import { decodeText } from "../policy/text.ts";
 import { validate } from "../policy/validate.ts";
-import { log } from "../runtime/log.ts";
+import { log, logFault } from "../runtime/log.ts";
 import { readUpTo } from "../runtime/read-up-to.ts";
 
 /** Weir's own endpoints are a Hono app whose environment is the exchange. */
@@ -78,3 +78,15 @@ export async function readJson<T>(context: Context<Endpoint>, schema: z.ZodType<
     result.flaws.map(({ path, message }) => ({ path: formatPath(path), message })),
   );
 }
+
+export async function inKv<T>(work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    logFault("kv-fault", error, { during: "admin" });
+    throw new Rejection(503, "kv-unavailable", "KV failed. Try again.");
+  }
+}
+
+export const limiterUnavailable = (): Rejection =>
+  new Rejection(503, "limiter-unavailable", "The rate limiter is not available. Try again.");

@@ -7,19 +7,21 @@ import { isPreflight } from "../policy/plan.ts";
 import { logFault } from "../runtime/log.ts";
 import { requireToken } from "./auth.ts";
 import { type Endpoint, Rejection, turnAway } from "./context.ts";
+import { identityRoutes } from "./identities.ts";
 import { keyRoutes } from "./keys.ts";
 import { policyRoutes } from "./policy.ts";
 import { status } from "./status.ts";
 
-export function isOwnEndpoint({ url: { pathname }, policy: { prefix } }: Exchange): boolean {
-  return (
-    pathname.startsWith(prefix) && (pathname.length === prefix.length || pathname[prefix.length] === "/")
-  );
+/** Doubled slashes and letter case make no difference, or a slip would send the admin token to the origin. */
+function pathUnderPrefix({ url, policy: { prefix } }: Exchange): string | undefined {
+  const path = url.pathname.includes("//") ? url.pathname.replace(/\/+/g, "/") : url.pathname;
+  const isUnder =
+    (path[prefix.length] ?? "/") === "/" &&
+    path.slice(0, prefix.length).toLowerCase() === prefix.toLowerCase();
+  return isUnder ? path.slice(prefix.length).replace(/\/$/, "") || "/" : undefined;
 }
 
-function pathUnderPrefix({ url, policy }: Exchange): string {
-  return url.pathname.slice(policy.prefix.length).replace(/\/$/, "") || "/";
-}
+export const isOwnEndpoint = (exchange: Exchange): boolean => pathUnderPrefix(exchange) !== undefined;
 
 const withinAllowance: MiddlewareHandler<Endpoint> = async ({ env: exchange, req }, next) => {
   const { endpointCalls } = exchange.isolate;
@@ -32,11 +34,15 @@ const withinAllowance: MiddlewareHandler<Endpoint> = async ({ env: exchange, req
   return preflight ? answerPreflight(exchange) : next();
 };
 
-const admin = new Hono<Endpoint>().use(requireToken).route("/policy", policyRoutes).route("/keys", keyRoutes);
+const admin = new Hono<Endpoint>()
+  .use(requireToken)
+  .route("/policy", policyRoutes)
+  .route("/keys", keyRoutes)
+  .route("/identities", identityRoutes);
 
 /** All that lives under the policy's `prefix`. Routes here are written without it. */
 export const endpoints = new Hono<Endpoint>({
-  getPath: (_, options) => (options?.env ? pathUnderPrefix(options.env) : "/"),
+  getPath: (_, options) => (options?.env && pathUnderPrefix(options.env)) ?? "/",
 })
   .use(withinAllowance)
   .get("/status", status)

@@ -6,8 +6,8 @@ import { corsFields } from "../gateway/cors.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { digest } from "../policy/digest.ts";
 import { quote, suggest } from "../policy/fault.ts";
-import { logFault } from "../runtime/log.ts";
-import { badInput, type Endpoint, Rejection, readJson } from "./context.ts";
+
+import { badInput, type Endpoint, inKv, Rejection, readJson } from "./context.ts";
 import { latestEdition } from "./policy.ts";
 
 export const keyRoutes = new Hono<Endpoint>()
@@ -36,13 +36,8 @@ export const keyRoutes = new Hono<Endpoint>()
 
   .get("/", async (context) => {
     const exchange = context.env;
-    const { records, unreadable, cursor } = await inKv(
-      listKeys(exchange.env.WEIR_KV, context.req.query("cursor")),
-    );
-    const identity = context.req.query("identity");
-    const keys = records
-      .filter((record) => identity === undefined || record.identity === identity)
-      .map(shown);
+    const { records, unreadable, cursor } = await inKv(listKeys(exchange.env.WEIR_KV, context.req.query()));
+    const keys = records.map(shown);
     return answerJson(exchange, 200, { keys, cursor, ...(unreadable.length > 0 && { unreadable }) });
   })
 
@@ -96,13 +91,4 @@ async function find({ env, isolate }: Exchange, id: string): Promise<KeyRecord |
 async function save({ env, isolate }: Exchange, id: string, record: KeyRecord | null): Promise<void> {
   await inKv(record ? writeKey(env.WEIR_KV, record) : deleteKey(env.WEIR_KV, id));
   isolate.identifier.keys.cache.adopt(id, record);
-}
-
-async function inKv<T>(work: Promise<T>): Promise<T> {
-  try {
-    return await work;
-  } catch (error) {
-    logFault("kv-fault", error, { during: "admin" });
-    throw new Rejection(503, "kv-unavailable", "KV failed. Try again.");
-  }
 }

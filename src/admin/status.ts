@@ -1,12 +1,12 @@
 import type { Handler } from "hono";
 import { answerJson } from "../gateway/answer.ts";
-import type { Exchange } from "../gateway/exchange.ts";
+import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
-import type { Caller } from "../policy/facts.ts";
+import type { Facts } from "../policy/facts.ts";
 import { gaugeOf, seconds } from "../policy/gauge.ts";
 import { planStatus, tierOf } from "../policy/plan.ts";
 import type { Tier } from "../policy/tiers.ts";
-import { type Endpoint, Rejection, turnAway } from "./context.ts";
+import { type Endpoint, limiterUnavailable, turnAway } from "./context.ts";
 
 export interface LimitStatus {
   name: string;
@@ -15,20 +15,20 @@ export interface LimitStatus {
   remaining: number;
   /** Seconds until the allowance is whole again. */
   reset: number;
+  banned?: boolean;
 }
 
 export async function limitsOf(
-  { isolate, link }: Exchange,
+  { isolate, link, policy }: Exchange,
   tier: Tier,
-  caller: Caller,
+  facts: Facts,
 ): Promise<LimitStatus[]> {
-  const standings = await isolate.limiters.peek(link, planStatus(tier, caller));
-  if (!standings)
-    throw new Rejection(503, "limiter-unavailable", "The rate limiter is not available. Try again.");
+  const standings = await isolate.limiters.peek(link, planStatus(policy, tier, facts));
+  if (!standings) throw limiterUnavailable();
   return standings.map((standing) => {
-    const { limit, size, remaining } = gaugeOf(standing);
+    const { limit, size, remaining, banned } = gaugeOf(standing);
     const reset = seconds(Math.max(0, standing.reading.resetAt - standing.now));
-    return { name: limit.name, unit: limit.unit, limit: size, remaining, reset };
+    return { name: limit.name, unit: limit.unit, limit: size, remaining, reset, ...(banned && { banned }) };
   });
 }
 
@@ -36,10 +36,12 @@ export async function limitsOf(
 export const status: Handler<Endpoint> = async ({ env: exchange }) => {
   const { isolate, policy } = exchange;
   const { caller, failure } = await isolate.identifier.identify(policy.identity, exchange);
-  const tier = tierOf(policy, caller);
-  if (!tier || (failure && (failure.kind !== "invalid" || policy.onInvalid === "reject"))) {
+  const facts = factsOf(exchange, caller);
+  const inShadow = policy.mode === "shadow";
+  const tier = tierOf(policy, caller) ?? (inShadow ? policy.tiers.base : undefined);
+  if (!tier || (failure && !inShadow && (failure.kind !== "invalid" || policy.onInvalid === "reject"))) {
     return turnAway(exchange, problemOf(failure ?? { kind: "unidentified" }));
   }
-  const limits = await limitsOf(exchange, tier, caller);
+  const limits = await limitsOf(exchange, tier, facts);
   return answerJson(exchange, 200, { identity: caller.identity, tier: tier.name, limits });
 };

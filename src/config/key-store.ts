@@ -1,3 +1,4 @@
+import { fingerprint } from "../policy/digest.ts";
 import { within } from "../runtime/deadline.ts";
 import { decodeValue, encodeValue, KV_CACHE_SECONDS, KV_TIMEOUT_MS } from "./format.ts";
 import { type KeyRecord, keyIdOf, keyRecordSchema } from "./key-record.ts";
@@ -18,11 +19,19 @@ export async function readKey(kv: KVNamespace, id: string): Promise<KeyRecord | 
 }
 
 export function writeKey(kv: KVNamespace, record: KeyRecord): Promise<void> {
-  return kv.put(PREFIX + keyIdOf(record.hash), encodeValue(record));
+  // A listing carries metadata, so an identity's keys can be found without reading every record.
+  return kv.put(PREFIX + keyIdOf(record.hash), encodeValue(record), {
+    metadata: { of: fingerprint(record.identity) },
+  });
 }
 
 export function deleteKey(kv: KVNamespace, id: string): Promise<void> {
   return kv.delete(PREFIX + id);
+}
+
+export interface KeyQuery {
+  cursor?: string | undefined;
+  identity?: string | undefined;
 }
 
 export interface KeyPage {
@@ -33,9 +42,12 @@ export interface KeyPage {
 }
 
 /** Up to 1,000 records. A page may be empty and still have a cursor. */
-export async function listKeys(kv: KVNamespace, cursor?: string): Promise<KeyPage> {
-  const listing = await kv.list({ prefix: PREFIX, ...(cursor && { cursor }) });
-  const names = listing.keys.map(({ name }) => name);
+export async function listKeys(kv: KVNamespace, { cursor, identity }: KeyQuery): Promise<KeyPage> {
+  const listing = await kv.list<{ of: string }>({ prefix: PREFIX, ...(cursor && { cursor }) });
+  const wanted = identity === undefined ? undefined : fingerprint(identity);
+  const names = listing.keys
+    .filter(({ metadata }) => !wanted || metadata?.of === wanted)
+    .map(({ name }) => name);
   const page: KeyPage = {
     records: [],
     unreadable: [],
@@ -51,4 +63,15 @@ export async function listKeys(kv: KVNamespace, cursor?: string): Promise<KeyPag
     }
   }
   return page;
+}
+
+/** One of an identity's records, looking through the first 20,000 keys. */
+export async function findKeyOf(kv: KVNamespace, identity: string): Promise<KeyRecord | null> {
+  let cursor: string | undefined;
+  for (let pages = 0; pages === 0 || (cursor && pages < 20); pages++) {
+    const page = await listKeys(kv, { cursor, identity });
+    if (page.records[0]) return page.records[0];
+    cursor = page.cursor;
+  }
+  return null;
 }

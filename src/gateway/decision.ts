@@ -1,4 +1,10 @@
+import type { Caller } from "../policy/facts.ts";
+import { type Gauge, tightest } from "../policy/gauge.ts";
+import type { Plan } from "../policy/plan.ts";
 import { log } from "../runtime/log.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Judgement } from "./judge.ts";
+import { retryAfterOf } from "./problem.ts";
 
 /** What became of one request. */
 export interface Decision {
@@ -13,23 +19,54 @@ export interface Decision {
   /** The kind of refusal. */
   reason: string | undefined;
   violated: string[];
+  /** What would have refused, were it not in shadow. */
+  shadowed: string[];
   remaining: number | undefined;
   retryAfter: number | undefined;
   degraded: boolean;
 }
 
-export function logRefusal(decision: Decision): void {
-  if (decision.admitted) return;
-  const { status, reason, identity, tier, method, route, violated, retryAfter, degraded } = decision;
-  log("refusal", {
+export function decisionOf(
+  { request, url }: Exchange,
+  caller: Caller,
+  plan: Plan,
+  { refusal, shadowed, degraded }: Judgement,
+  status: number,
+  gauges: Gauge[],
+): Decision {
+  return {
+    admitted: !refusal,
     status,
-    reason,
-    identity,
-    tier,
-    method,
-    route,
-    violated,
-    retryAfter,
-    degraded: degraded || undefined,
-  });
+    method: request.method,
+    path: url.pathname,
+    route: plan.route.name,
+    identity: caller.identity,
+    tier: plan.tier,
+    reason: refusal?.reason,
+    violated: refusal?.violated ?? [],
+    shadowed,
+    remaining: tightest(gauges)?.remaining,
+    retryAfter: refusal && retryAfterOf(refusal),
+    degraded,
+  };
+}
+
+export function logRefusal(decision: Decision): void {
+  const { admitted, status, reason, identity, tier, method, route, violated, shadowed, retryAfter } =
+    decision;
+  if (!admitted) {
+    log("refusal", {
+      status,
+      reason,
+      identity,
+      tier,
+      method,
+      route,
+      violated,
+      retryAfter,
+      degraded: decision.degraded || undefined,
+    });
+  } else if (shadowed.length > 0) {
+    log("shadow-refusal", { identity, tier, method, route, violated: shadowed });
+  }
 }

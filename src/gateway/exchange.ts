@@ -61,5 +61,6 @@ export function factsOf({ request, headers, url, query, ip }: Exchange, caller: 
     asn: cf?.asn,
     country: cf?.country,
     caller,
+    now: Date.now(),
   };
 }

@@ -17,9 +17,9 @@ export class Isolate {
   readonly policies: PolicyCache;
   readonly identifier = new Identifier();
   readonly limiters = new Limiters();
-  readonly preflights = new Allowance("weir-preflights", { burst: 1000, perSecond: 50 });
-  readonly endpointCalls = new Allowance("weir-endpoints", { burst: 600, perSecond: 10 });
-  readonly wrongTokens = new Allowance("weir-admin-tokens", { burst: 60, perSecond: 1 });
+  readonly preflights = new Allowance("weir-preflights", { burst: 1000, perMinute: 3000 });
+  readonly endpointCalls = new Allowance("weir-endpoints", { burst: 600, perMinute: 600 });
+  readonly wrongTokens = new Allowance("weir-admin-tokens", { burst: 60, perMinute: 60 });
   readonly report: (decision: Decision) => void;
   readonly defaultOrigin: string | undefined;
 

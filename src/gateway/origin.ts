@@ -1,4 +1,5 @@
 import type { Caller } from "../policy/facts.ts";
+import { climbsOut } from "../policy/match/path.ts";
 import type { Plan } from "../policy/plan.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Trouble } from "./problem.ts";
@@ -11,10 +12,12 @@ export async function callOrigin(
   exchange: Exchange,
   caller: Caller,
   plan: Plan,
+  signal?: AbortSignal,
 ): Promise<Response | Trouble> {
   const { request, url, policy } = exchange;
   const base = originOf(exchange, plan);
   if (base === undefined) return { kind: "no-origin" };
+  if (climbsOut(url.pathname) && new URL(base).pathname !== "/") return { kind: "bad-path" };
   // Joined as text, so that a path that starts with `//` cannot name another host.
   const target = base + request.url.slice(request.url.indexOf("/", url.protocol.length + 2));
   const answer = await forward(
@@ -22,6 +25,7 @@ export async function callOrigin(
     request,
     originHeaders(exchange, caller, plan.tier),
     policy.originTimeout,
+    signal,
   );
   return typeof answer === "string" ? { kind: answer } : answer;
 }
@@ -38,14 +42,14 @@ function originHeaders({ request, env, ip, url }: Exchange, caller: Caller, tier
   const headers = new Headers(request.headers);
   for (const name of request.headers.keys()) {
     // CGI servers read an underscore as a dash.
-    if (name.startsWith("weir-") || name.startsWith("weir_")) headers.delete(name);
+    if (/^(weir[-_]|x[-_]forwarded[-_](for|host|proto)$)/.test(name)) headers.delete(name);
   }
   headers.set("Weir-Identity", caller.identity.replace(/[^ -$&-~]+/g, encodeURIComponent));
   headers.set("Weir-Tier", tier);
   headers.set("X-Forwarded-Host", url.host);
   headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));
   if (ip) headers.set("X-Forwarded-For", ip);
-  else headers.delete("X-Forwarded-For");
+
   if (env.ORIGIN_SECRET) headers.set("Weir-Secret", env.ORIGIN_SECRET);
   // The edge has put its own codings in place of the client's.
   const cf = request.cf as IncomingRequestCfProperties | undefined;

@@ -1,56 +1,50 @@
 import type { Identified } from "../identity/identify.ts";
 import type { Caller } from "../policy/facts.ts";
-import { type Gauge, gaugeOf, tightest } from "../policy/gauge.ts";
-import { type Plan, plan } from "../policy/plan.ts";
-import { routeName } from "../policy/route.ts";
-import { addGauges, answerProblem } from "./answer.ts";
+import type { Plan } from "../policy/plan.ts";
+import { addGauges, answerProblem, gaugesOf } from "./answer.ts";
+import { decisionOf } from "./decision.ts";
 import { type Exchange, factsOf } from "./exchange.ts";
-import { problemAtGate, problemOfAdmission } from "./gate.ts";
-import { type Problem, problemOf, retryAfterOf, type Trouble } from "./problem.ts";
+import { judge } from "./judge.ts";
+import { type Planned, planRequest } from "./planning.ts";
+import { problemOf, type Trouble } from "./problem.ts";
+import { needsTab, Tab } from "./tab.ts";
 
-/** Whatever answers an admitted request. */
-export type Serve = (exchange: Exchange, caller: Caller, plan: Plan) => Promise<Response | Trouble>;
+/** Whatever answers an admitted request. It gives up if `signal` says that the client has left. */
+export type Serve = (
+  exchange: Exchange,
+  caller: Caller,
+  plan: Plan,
+  signal?: AbortSignal,
+) => Promise<Response | Trouble>;
 
-/** The way of a request: identify, plan, admit, serve. */
+/** The way of a request: identify, plan, admit, serve, settle. */
 export async function guard(exchange: Exchange, serve: Serve): Promise<Response> {
-  const { isolate, policy, link } = exchange;
-  const identified: Identified = await isolate.identifier.identify(policy.identity, exchange);
-  const facts = factsOf(exchange, identified.caller);
-  const planned = plan(policy, facts);
+  const identified = await exchange.isolate.identifier.identify(exchange.policy.identity, exchange);
+  const plan = await planRequest(exchange, factsOf(exchange, identified.caller));
+  const answer = admitAndServe(exchange, identified, plan, serve);
+  // What is open must be settled even if the client leaves.
+  if (needsTab(plan)) exchange.background.waitUntil(answer);
+  return answer;
+}
 
-  let gauges: Gauge[] = [];
-  let degraded = false;
-  let refusal: Problem | undefined = problemAtGate(exchange, identified, planned);
-  if (!refusal) {
-    const admission = await isolate.limiters.admit(link, planned.asks);
-    gauges = admission.standings.map(gaugeOf);
-    degraded = admission.degraded;
-    refusal = problemOfAdmission(admission, gauges, identified);
-  }
-
+async function admitAndServe(
+  exchange: Exchange,
+  identified: Identified,
+  plan: Planned,
+  serve: Serve,
+): Promise<Response> {
+  const { caller } = identified;
+  const judgement = await judge(exchange, identified, plan);
+  const { refusal, standings } = judgement;
+  const call = async (signal?: AbortSignal): Promise<Response> => {
+    const served = await serve(exchange, caller, plan, signal);
+    return served instanceof Response ? served : answerProblem(exchange, problemOf(served));
+  };
   let response: Response;
-  if (refusal) {
-    response = answerProblem(exchange, refusal, gauges);
-  } else {
-    const served = await serve(exchange, identified.caller, planned);
-    response =
-      served instanceof Response
-        ? addGauges(exchange, served, gauges)
-        : answerProblem(exchange, problemOf(served), gauges);
-  }
-  isolate.report({
-    admitted: !refusal,
-    status: response.status,
-    method: facts.method,
-    path: facts.path,
-    route: routeName(planned.route),
-    identity: identified.caller.identity,
-    tier: planned.tier,
-    reason: refusal?.reason,
-    violated: refusal?.violated ?? [],
-    remaining: tightest(gauges)?.remaining,
-    retryAfter: refusal && retryAfterOf(refusal),
-    degraded,
-  });
+  if (refusal) response = answerProblem(exchange, refusal);
+  else response = await (needsTab(plan) ? new Tab(exchange, standings).run(call) : call());
+  const gauges = gaugesOf(standings);
+  addGauges(exchange, response, gauges);
+  exchange.isolate.report(decisionOf(exchange, caller, plan, judgement, response.status, gauges));
   return response;
 }

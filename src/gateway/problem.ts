@@ -1,14 +1,18 @@
-import { formatDuration } from "../policy/duration.ts";
 import { type Gauge, seconds, tightest } from "../policy/gauge.ts";
+import { describeRule } from "../policy/limit/limit.ts";
 
 /** Every reason for which Weir answers in place of the origin. */
 export type Trouble =
   | { kind: "over-limit"; gauges: Gauge[] }
   | { kind: "flood"; allowance: string; waitMs: number }
+  | { kind: "denied" }
+  | { kind: "too-large" }
+  | { kind: "ambiguous" }
   | { kind: "unidentified" }
   | { kind: "invalid"; over?: Problem }
   | { kind: "unchecked" }
   | { kind: "limiter-unavailable" }
+  | { kind: "bad-path" }
   | { kind: "no-origin" }
   | { kind: "origin-unreachable" }
   | { kind: "origin-late" };
@@ -37,6 +41,19 @@ export function problemOf(trouble: Trouble): Problem {
       const detail = "This address has sent too many requests of this kind.";
       return { status: 429, reason, detail, violated: [trouble.allowance], waitMs: trouble.waitMs };
     }
+    case "denied":
+      return { status: 403, reason, detail: "This request is not allowed." };
+    case "too-large":
+      return {
+        status: 413,
+        reason,
+        detail: "The body must be read to judge this request, and it is over 8 MB.",
+      };
+    case "ambiguous": {
+      const detail =
+        "A limit is counted by a value that this request does not state plainly. Send well-formed JSON or form data, with each key and parameter once.";
+      return { status: 400, reason, detail };
+    }
     case "unidentified":
       return { status: 401, reason, detail: "This API needs a credential that belongs to one of its tiers." };
     case "invalid":
@@ -45,6 +62,8 @@ export function problemOf(trouble: Trouble): Problem {
       return { status: 503, reason, detail: "The credential could not be checked. Try again.", waitMs: 1000 };
     case "limiter-unavailable":
       return { status: 503, reason, detail: "The rate limiter is not available. Try again.", waitMs: 1000 };
+    case "bad-path":
+      return { status: 400, reason, detail: "This path leads out of the API." };
     case "no-origin":
       return {
         status: 502,
@@ -58,19 +77,29 @@ export function problemOf(trouble: Trouble): Problem {
   }
 }
 
-function overLimit(gauges: Gauge[]): Problem {
-  const refusing = gauges.filter((gauge) => gauge.verdict !== "now");
-  const violated = refusing.map((gauge) => gauge.limit.name);
+function overLimit(refusing: Gauge[]): Problem {
+  const violated = [...new Set(refusing.map((gauge) => gauge.limit.name))];
   const worst = tightest(refusing);
   if (!worst) throw new Error("A refusal names no limit.");
-  const { name, unit, rule } = worst.limit;
+  const { name, unit, rule, by } = worst.limit;
   if (worst.verdict === "never") {
     const detail =
       worst.size === 0
         ? `The limit "${name}" allows this caller no such request.`
-        : `This request costs more than the ${worst.size} ${unit} that the limit "${name}" ever allows at once.`;
+        : `This request costs more ${unit} than the limit "${name}" ever allows at once${by.global ? "" : `, which is ${worst.size}`}.`;
     return { status: 403, reason: "never-fits", detail, violated };
   }
-  const detail = `The limit "${name}" allows ${worst.quota} ${unit} per ${formatDuration(rule.perMs)}.`;
-  return { status: 429, reason: "over-limit", detail, violated, waitMs: worst.resetMs };
+  const later = { violated, waitMs: worst.resetMs };
+  if (by.global)
+    return { status: 503, reason: "at-capacity", detail: "The service is at capacity. Try again.", ...later };
+  if (worst.banned) {
+    return {
+      status: 429,
+      reason: "banned",
+      detail: `The limit "${name}" has refused this caller too often.`,
+      ...later,
+    };
+  }
+  const detail = `The limit "${name}" allows ${describeRule(rule, worst.quota, unit)}.`;
+  return { status: 429, reason: "over-limit", detail, ...later };
 }

@@ -9,6 +9,7 @@ export async function forward(
   request: Request,
   headers: Headers,
   timeoutMs: number,
+  clientLeft?: AbortSignal,
 ): Promise<Forwarded> {
   const abort = new AbortController();
   const timer = setTimeout(() => abort.abort(), timeoutMs);
@@ -18,7 +19,7 @@ export async function forward(
       headers,
       redirect: "manual",
       encodeResponseBody: "manual",
-      signal: abort.signal,
+      signal: clientLeft ? AbortSignal.any([abort.signal, clientLeft]) : abort.signal,
     });
     const { status, statusText, webSocket } = answer;
     return new Response(answer.body, {

@@ -12,9 +12,9 @@ export class Allowance {
   readonly #buckets = new QuickLRU<string, TokenBucket>({ maxSize: 2500 });
   #now = 0;
 
-  constructor(name: string, { burst, perSecond }: { burst: number; perSecond: number }) {
+  constructor(name: string, { burst, perMinute }: { burst: number; perMinute: number }) {
     this.name = name;
-    this.#rule = { algorithm: "token-bucket", limit: perSecond, size: burst, perMs: 1000 };
+    this.#rule = { algorithm: "token-bucket", limit: perMinute, size: burst, perMs: 60_000 };
   }
 
   /** 0 if the address has any of its allowance left. */

@@ -1,14 +1,14 @@
 import { KeyCache } from "../config/key-cache.ts";
 import { type KeyRecord, keyIdOf, MAX_KEY_LENGTH } from "../config/key-record.ts";
 import { digest } from "../policy/digest.ts";
-import { verifiedIdentity } from "../policy/facts.ts";
+import { type Caller, verifiedIdentity } from "../policy/facts.ts";
 import { Allowance } from "./allowance.ts";
 import type { Attempt, Visitor } from "./attempt.ts";
 
 /** Turns API keys into callers. */
 export class ApiKeys {
   readonly cache = new KeyCache();
-  readonly #unknownKeys = new Allowance("weir-unknown-keys", { burst: 300, perSecond: 5 });
+  readonly #unknownKeys = new Allowance("weir-unknown-keys", { burst: 300, perMinute: 300 });
 
   async check(key: string, { address, env, background }: Visitor): Promise<Attempt> {
     if (key.length > MAX_KEY_LENGTH) return { kind: "invalid" };
@@ -27,7 +27,9 @@ export class ApiKeys {
 }
 
 function callerOf(record: KeyRecord | null, hash: string): Attempt {
-  if (record?.hash !== hash) return { kind: "invalid" };
-  const { identity, tier, attributes } = record;
+  return record?.hash === hash ? callerOfRecord(record) : { kind: "invalid" };
+}
+
+export function callerOfRecord({ identity, tier, attributes, hash }: KeyRecord): Caller {
   return { identity: verifiedIdentity(identity), tier, verified: true, keyId: keyIdOf(hash), attributes };
 }

@@ -1,3 +1,4 @@
+import { percentDecode } from "../policy/percent.ts";
 import type { Source } from "../policy/source.ts";
 
 /** The secret in an `Authorization` header: a Bearer or `token` value, or the Basic user name. */
@@ -42,22 +43,20 @@ function valuesOf(from: string, name: string, headers: Headers, query: string): 
   if (from === "query") return new URLSearchParams(query).getAll(name);
   if (from === "cookie") return cookieValues(headers.get("cookie") ?? "", name);
   const value = headers.get(name) ?? "";
-  // Basic credentials may differ in the password alone.
-  if (/^basic\s/i.test(value)) return value.slice(6).split(",");
-  return value.replace(/^(bearer|token)(\s+|$)/i, "").split(",");
+  // The runtime joins a repeated header with a comma and a space.
+  return value.split(", ").map((part) => part.replace(/^(bearer|token|basic)(\s+|$)/i, ""));
 }
 
 function cookieValues(header: string, name: string): string[] {
-  return header.split(/[;,]/).flatMap((pair) => {
+  return header.split(/;|, (?=[\w.-]+=)/).flatMap((pair) => {
     const equals = pair.indexOf("=");
     if (equals < 0 || pair.slice(0, equals).trim() !== name) return [];
-    const value = pair
-      .slice(equals + 1)
-      .trim()
-      .replace(/^"(.*)"$/, "$1");
     // Origins decode a cookie, so each way of encoding it is the same caller.
-    return value.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) =>
-      String.fromCharCode(Number.parseInt(hex, 16)),
+    return percentDecode(
+      pair
+        .slice(equals + 1)
+        .trim()
+        .replace(/^"(.*)"$/, "$1"),
     );
   });
 }

@@ -4,6 +4,7 @@ import type { Source } from "../policy/source.ts";
 import { ApiKeys } from "./api-keys.ts";
 import { type Attempt, type Failure, isCaller, type Visitor } from "./attempt.ts";
 import { offeredSecrets, unverifiedValue } from "./credentials.ts";
+import { looksLikeJwt, Tokens } from "./tokens.ts";
 
 export interface Identified {
   caller: Caller;
@@ -14,12 +15,17 @@ export interface Identified {
 /** Finds who is calling. */
 export class Identifier {
   readonly keys = new ApiKeys();
+  readonly #tokens = new Tokens();
 
   async identify(sources: Source[], visitor: Visitor): Promise<Identified> {
     let failure: Failure | undefined;
     for (const source of sources) {
       for (const credential of credentialsFor(source, visitor)) {
-        const attempt = await this.#check(source, credential, visitor);
+        const isToken =
+          source.from === "api-key" && looksLikeJwt(credential) && sources.some(({ from }) => from === "jwt");
+        const attempt: Attempt = isToken
+          ? { kind: "invalid" }
+          : await this.#check(source, credential, visitor);
         if (isCaller(attempt)) return { caller: attempt };
         // "Invalid" is only known once every source has been able to look.
         if (!failure || failure.kind === "invalid") failure = attempt ?? failure;
@@ -30,12 +36,13 @@ export class Identifier {
 
   #check(source: Source, credential: string, visitor: Visitor): Attempt | Promise<Attempt> {
     if (source.from === "api-key") return this.keys.check(credential, visitor);
+    if (source.from === "jwt") return this.#tokens.check(source, credential, visitor);
     return { identity: `unverified:${fingerprint(credential)}`, tier: source.tier, verified: false };
   }
 }
 
 function credentialsFor(source: Source, { headers, query }: Visitor): string[] {
-  if (source.from === "api-key") return offeredSecrets(headers, source.name);
+  if (source.from === "api-key" || source.from === "jwt") return offeredSecrets(headers, source.name);
   const value = unverifiedValue(source, headers, query);
   return value === undefined ? [] : [value];
 }

@@ -1,10 +1,13 @@
 import QuickLRU from "quick-lru";
-import type { Charge, Outcome, Settlement } from "../engine/charge.ts";
+import type { Charge, Outcome, Reading, Settlement } from "../engine/charge.ts";
 import { Ledger } from "../engine/ledger.ts";
+import type { Standing } from "./ask.ts";
 
 interface LastKnown {
   used: number;
   at: number;
+  /** The numbers that the object went by, if an override made them differ from the policy's. */
+  override: Pick<Reading, "limit" | "size"> | undefined;
 }
 
 const keyOf = (object: string, { scope, counter }: Charge): string => `${object} ${scope} ${counter}`;
@@ -15,24 +18,28 @@ export class Fallback {
   readonly #ledgers = new QuickLRU<string, Ledger>({ maxSize: 2500 });
 
   /** Notes an object's answer, which replaces whatever was counted here meanwhile. */
-  learn(object: string, charges: Charge[], { readings }: Outcome, now: number): void {
-    for (const [index, charge] of charges.entries()) {
-      this.#known.set(keyOf(object, charge), { used: readings[index]?.used ?? 0, at: now });
+  learn(standings: Standing[], now: number): void {
+    for (const { object, charge, reading } of standings) {
+      const { used, limit, size } = reading;
+      const override = limit === charge.rule.limit ? undefined : { limit, size };
+      this.#known.set(keyOf(object, charge), { used, at: now, override });
+      this.#ledgers.delete(object);
     }
-    this.#ledgers.delete(object);
   }
 
-  take(object: string, charges: Charge[], now: number): Outcome {
+  take(object: string, asked: Charge[], now: number): Outcome {
     const ledger = this.#ledgers.get(object) ?? new Ledger();
     this.#ledgers.set(object, ledger);
-    for (const charge of charges) {
-      const known = this.#known.get(keyOf(object, charge));
-      if (known?.used) ledger.assume({ ...charge, cost: known.used }, known.at);
-    }
+    const charges = asked.map((original) => {
+      const known = this.#known.get(keyOf(object, original));
+      const charge = { ...original, rule: { ...original.rule, ...known?.override } };
+      if (known?.used && charge.rule.limit > 0) ledger.assume({ ...charge, cost: known.used }, known.at);
+      return charge;
+    });
     return ledger.take(charges, now);
   }
 
-  settle(object: string, settlements: Settlement[], now: number): void {
-    this.#ledgers.get(object)?.settle(settlements, now);
+  settle(object: string, settlements: Settlement[], now: number): Outcome | undefined {
+    return this.#ledgers.get(object)?.settle(settlements, now);
   }
 }

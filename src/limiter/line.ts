@@ -1,31 +1,30 @@
-import type { Outcome } from "../engine/charge.ts";
 import { DeadlineError, within } from "../runtime/deadline.ts";
 import { logFault } from "../runtime/log.ts";
 import type { Link } from "./ask.ts";
 import { Breaker } from "./breaker.ts";
-import type { Operation } from "./protocol.ts";
+import type { Answer, Operation } from "./protocol.ts";
 
 export interface Silence {
   overloaded: boolean;
   /** The answer that missed its deadline, should it still come. */
-  late?: Promise<Outcome>;
+  late?: Promise<Answer>;
 }
 
-export type Reply = Outcome | Silence;
+export type Reply = Answer | Silence;
 
-export const isOutcome = (reply: Reply): reply is Outcome => "readings" in reply;
+export const isAnswer = (reply: Reply): reply is Answer => "readings" in reply;
 
 /** Calls limiter objects. A call never throws, and never outlasts its deadline. */
 export class Line {
   readonly #breaker = new Breaker();
 
-  async call(link: Link, object: string, operation: Operation, timeoutMs = link.timeoutMs): Promise<Reply> {
+  async call(link: Link, object: string, operation: Operation): Promise<Reply> {
     // A settlement is always tried, since nobody waits for it and the caller would pay for its loss.
     const objection = operation.op === "settle" ? undefined : this.#breaker.objection(object, Date.now());
     if (objection) return { overloaded: objection.overloaded };
     const answer = this.#send(link, object, operation);
     try {
-      const outcome = await within(timeoutMs, answer);
+      const outcome = await within(link.timeoutMs, answer);
       this.#breaker.answered(object);
       return outcome;
     } catch (error) {
@@ -36,7 +35,7 @@ export class Line {
     }
   }
 
-  async #send(link: Link, object: string, operation: Operation): Promise<Outcome> {
+  async #send(link: Link, object: string, operation: Operation): Promise<Answer> {
     const [outcome] = await link.transport(object, [operation]);
     if (!outcome) throw new Error(`The object does not know the operation ${operation.op}.`);
     return outcome;

@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Outcome } from "../engine/charge.ts";
+
 import { Ledger } from "../engine/ledger.ts";
 import type { Store } from "../engine/store.ts";
-import { type Operation, perform, type Transport } from "./protocol.ts";
+import { type Answer, type Operation, perform, type Transport } from "./protocol.ts";
 
 /** An object outlives its counters by this much, so that a slow caller does not rebuild it every time. */
 const LINGER_MS = 2 * 60_000;
@@ -14,22 +14,22 @@ export class Limiter extends DurableObject<unknown> {
   #ledger = new Ledger(this.#store);
   #alarmSet = false;
 
-  async run(operations: Operation[]): Promise<Outcome[]> {
+  async run(operations: Operation[]): Promise<Answer[]> {
     // Nothing is awaited between deciding and writing, so no other call can come between.
     const now = Date.now();
-    const outcomes = operations.map((operation) => perform(this.#ledger, operation, now));
+    const answers = operations.map((operation) => perform(this.#ledger, operation, now));
     const expiresAt = this.#ledger.commit();
     if (expiresAt > 0 && !this.#alarmSet) {
       this.#alarmSet = true;
       if ((await this.ctx.storage.getAlarm()) === null) await this.#wakeAfter(expiresAt);
     }
-    return outcomes;
+    return answers;
   }
 
   /** Deletes the object once nothing in it matters. No decision depends on this having run. */
   override async alarm(): Promise<void> {
     const now = Date.now();
-    const expiresAt = this.#ledger.expiresAt(now);
+    const expiresAt = this.#ledger.expiresAt();
     this.#alarmSet = expiresAt > now;
     if (this.#alarmSet) return this.#wakeAfter(expiresAt);
     this.#ledger = new Ledger(this.#store);

@@ -1,24 +1,37 @@
 import type { Charge, Outcome, Settlement } from "../engine/charge.ts";
-import type { Ledger } from "../engine/ledger.ts";
+import type { Ledger, Profile } from "../engine/ledger.ts";
+import type { Override } from "../engine/override.ts";
 
 /**
  * What a Worker sends to a limiter object. A deploy mixes releases for minutes, so operations and
  * fields may be added here, and never changed.
  */
 export type Operation =
-  { op: "take" | "peek"; charges: Charge[] } | { op: "settle"; settlements: Settlement[] };
+  | { op: "take"; charges: Charge[]; tier?: string | undefined }
+  | { op: "peek"; charges: Charge[] }
+  | { op: "settle"; settlements: Settlement[] }
+  | { op: "override"; override: Override | undefined }
+  | { op: "reset" | "profile" };
 
-export function perform(ledger: Ledger, operation: Operation, now: number): Outcome {
+export type Answer = Outcome & { profile?: Profile };
+
+export function perform(ledger: Ledger, operation: Operation, now: number): Answer {
   switch (operation.op) {
     case "take":
-      return ledger.take(operation.charges, now);
+      return ledger.take(operation.charges, now, operation.tier);
     case "peek":
       return ledger.peek(operation.charges, now);
     case "settle":
-      ledger.settle(operation.settlements, now);
-      return { admitted: true, now, readings: [] };
+      return ledger.settle(operation.settlements, now);
+    case "override":
+      ledger.setOverride(operation.override);
+      break;
+    case "reset":
+      ledger.reset();
+      break;
   }
+  return { admitted: true, now, readings: [], profile: ledger.profile(now) };
 }
 
-/** Carries operations to the named object, and brings back one outcome for each. */
-export type Transport = (object: string, operations: Operation[]) => Promise<Outcome[]>;
+/** Carries operations to the named object, and brings back one answer for each. */
+export type Transport = (object: string, operations: Operation[]) => Promise<Answer[]>;

@@ -1,3 +1,5 @@
+import type { Body } from "./body.ts";
+
 export type Attributes = Record<string, string | number | boolean>;
 
 /** Who is calling. */
@@ -25,6 +27,9 @@ export interface Facts {
   asn?: number | undefined;
   country?: string | undefined;
   caller: Caller;
+  now: number;
+  /** Absent until it has been read, which the plan asks for only when a rule needs it. */
+  body?: Body | undefined;
 }
 
 export const ANONYMOUS = "anonymous";

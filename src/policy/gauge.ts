@@ -1,5 +1,7 @@
+import { windowAt } from "../engine/calendar.ts";
 import type { Reading } from "../engine/charge.ts";
-import type { Limit } from "./limit.ts";
+import { WHOLE } from "../engine/rule.ts";
+import type { Limit } from "./limit/limit.ts";
 
 /** A limit as a caller is told of it. Times round up, and amounts round down and stop at 0. */
 export interface Gauge {
@@ -10,6 +12,11 @@ export interface Gauge {
   /** What can be spent at once. */
   size: number;
   remaining: number;
+  /** May pass `size`, by grace or by debt. */
+  used: number;
+  banned: boolean;
+  /** The length of the period that is running. */
+  windowMs: number;
   /** Until the allowance is whole again or, if this limit refused, until a retry would pass. */
   resetMs: number;
   /** The same moment in Unix milliseconds. */
@@ -20,15 +27,26 @@ export const seconds = (ms: number): number => Math.ceil(ms / 1000);
 
 export function gaugeOf({ limit, reading, now }: { limit: Limit; reading: Reading; now: number }): Gauge {
   const resetAt = reading.verdict === "later" ? reading.retryAt : reading.resetAt;
+  const { start, end } = windowAt(limit.rule, now);
   return {
     limit,
     verdict: reading.verdict,
     quota: reading.limit,
     size: reading.size,
-    remaining: Math.max(0, reading.size - reading.used),
+    remaining: reading.banned ? 0 : Math.max(0, reading.size - reading.used),
+    used: reading.used,
+    banned: reading.banned === true,
+    windowMs: end - start,
     resetMs: Math.max(0, resetAt - now),
     resetAt,
   };
+}
+
+/** Shadow limits and global ones are the operator's business, and show in no header. */
+export const isShown = ({ limit }: { limit: Limit }): boolean => !limit.shadow && !limit.by.global;
+
+export function isWarning({ limit: { warnAt, rule }, used, size }: Gauge): boolean {
+  return (warnAt !== undefined && used * WHOLE >= size * warnAt) || (rule.grace !== undefined && used > size);
 }
 
 const SEVERITY = { now: 0, later: 1, never: 2 };

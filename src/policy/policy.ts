@@ -2,7 +2,7 @@ import { isRecord } from "./document.ts";
 import { ANONYMOUS } from "./facts.ts";
 import { type Flaw, quote, suggest } from "./fault.ts";
 import { MatchIndex } from "./match/match-index.ts";
-import type { Route } from "./route.ts";
+import { nameRoutes, type Route } from "./route.ts";
 import { type PolicyKeys, policySchema } from "./schema.ts";
 import { compileTiers, type Tiers } from "./tiers.ts";
 import { type Validated, validate } from "./validate.ts";
@@ -27,10 +27,17 @@ export function compilePolicy(document: unknown): Validated<Policy> {
   if (flaws.length > 0) return { flaws };
   const parsed = validate(policySchema, document);
   if ("flaws" in parsed) return parsed;
-  const { limits, tiers: tierKeys, routes, ...settings } = parsed.value;
-  const tiers = compileTiers(limits, tierKeys && new Map(Object.entries(tierKeys)), settings, flaws);
+  const { limits, tiers: tierKeys, routes: routeKeys, ...settings } = parsed.value;
+  const routes = nameRoutes(routeKeys);
+  const tiers = compileTiers(
+    limits,
+    tierKeys && new Map(Object.entries(tierKeys)),
+    { ...settings, routes },
+    flaws,
+  );
   for (const [index, source] of settings.identity.entries()) {
     if (!("tier" in source) || tiers.byName.has(source.tier)) continue;
+    if (source.from === "jwt" && source.tierClaim && source.tier === ANONYMOUS) continue;
     const names = [...tiers.byName.keys()];
     const message =
       source.tier === ANONYMOUS

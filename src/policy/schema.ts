@@ -1,11 +1,12 @@
 import * as z from "zod";
 import { BadValue, quote } from "./fault.ts";
-import { limitSchema } from "./limit.ts";
+import { limitSchema } from "./limit/schema.ts";
+import { matchList } from "./match/schema.ts";
 import { routeSchema } from "./route.ts";
 import { sourceSchema } from "./source.ts";
 import { tierSchema } from "./tiers.ts";
 import { oneOrMore, parsedBy, strictMap } from "./validate.ts";
-import { duration, name, onFailure, origin, parseHttpUrl } from "./values.ts";
+import { duration, mode, name, onFailure, origin, parseHttpUrl, timezone } from "./values.ts";
 
 export const HEADER_FAMILIES = ["ietf", "ratelimit", "x-ratelimit"] as const;
 const family = z.enum(HEADER_FAMILIES);
@@ -28,6 +29,10 @@ export const policySchema = strictMap({
   version: z.literal(1),
   origin: origin.optional().describe("Where admitted requests go. Leave it out on a Worker route."),
   originTimeout: duration(3_600_000).prefault("60s").describe("How long to wait for the origin's headers."),
+  mode: mode.default("enforce").describe("In shadow, no caller is turned away, apart from by deny."),
+  allow: matchList.optional().describe("Requests that skip every limit and need no identity."),
+  deny: matchList.optional().describe("Requests that get 403."),
+  timezone: timezone.default("UTC").describe("The IANA zone of calendar periods and schedules."),
   identity: z
     .array(sourceSchema)
     .max(16)

@@ -1,14 +1,8 @@
 import * as z from "zod";
 import { ANONYMOUS } from "./facts.ts";
 import { type Flaw, type Path, quote, suggest } from "./fault.ts";
-import {
-  compileLimit,
-  inherit,
-  type Limit,
-  type LimitDefaults,
-  type LimitKeys,
-  limitSchema,
-} from "./limit.ts";
+import { compileLimit, type Limit, type LimitDefaults } from "./limit/limit.ts";
+import { changesShared, inherit, type LimitKeys, limitSchema } from "./limit/schema.ts";
 import { MatchIndex } from "./match/match-index.ts";
 import { strictMap } from "./validate.ts";
 import { name } from "./values.ts";
@@ -46,8 +40,13 @@ export function compileTiers(
     const resolved = new Map(parent);
     for (const [name, own] of Object.entries(limits ?? {})) {
       const path = [...at, name];
-      if (own !== "unlimited") {
-        const keys = inherit(parent.get(name)?.keys, own);
+      const inherited = parent.get(name);
+      if (own !== "unlimited" && inherited?.limit?.by.shared) {
+        if (!changesShared(inherited.keys, own)) continue;
+        const message = `This limit is counted by ${inherited.limit.by.label}, across tiers, so a tier cannot change it. Make it unlimited here, and add one of another name.`;
+        flaws.push({ path, atKey: true, message });
+      } else if (own !== "unlimited") {
+        const keys = inherit(inherited?.keys, own);
         resolved.set(name, { keys, limit: compileLimit(name, keys, defaults, path, flaws) });
       } else if (!resolved.delete(name)) {
         const mend = parent.size > 0 ? suggest(name, [...parent.keys()]) : "Remove it.";

@@ -1,10 +1,14 @@
 import * as z from "zod";
+import { wallTime } from "../engine/calendar.ts";
+import type { Share } from "../engine/rule.ts";
 import { formatDuration, parseDuration } from "./duration.ts";
 import { BadValue, quote } from "./fault.ts";
 import { parsedBy } from "./validate.ts";
 
 /** The largest amount that the IETF headers can carry. */
 export const MAX_UNITS = 999_999_999_999_999;
+
+export const REQUESTS = "requests";
 
 export const units = z.int().min(0).max(MAX_UNITS);
 
@@ -33,6 +37,38 @@ export function duration(longestMs = Number.POSITIVE_INFINITY): z.ZodType<number
     }),
   );
 }
+
+/** `80%`, as hundredths of a per cent. */
+export const share = textOrNumber.transform(
+  parsedBy((value): Share => {
+    const [, percent] = /^(\d{1,3}(?:\.\d{1,2})?) ?%$/.exec(String(value)) ?? [];
+    if (percent === undefined || Number(percent) > 100) {
+      throw new BadValue(`${quote(value)} is not a share. Write one from 0% to 100%, with the sign.`);
+    }
+    return Math.round(Number(percent) * 100);
+  }),
+);
+
+/** The message never quotes the value, in case it is the secret itself. */
+export const secretName = z
+  .string()
+  .regex(
+    /^[A-Z][A-Z0-9_]{0,63}$/,
+    "A policy holds no secrets. Write the name of a Worker secret, in capitals, as in MY_SECRET.",
+  );
+
+export const timezone = z.string().transform(
+  parsedBy((zone) => {
+    try {
+      wallTime(zone, 0);
+      return zone;
+    } catch {
+      throw new BadValue(`${quote(zone)} is not a time zone. Write an IANA name, such as Europe/Berlin.`);
+    }
+  }),
+);
+
+export const mode = z.enum(["enforce", "shadow"]);
 
 export function parseHttpUrl(text: string): URL {
   const url = URL.parse(text);

@@ -15,6 +15,17 @@ describe("the token", () => {
     ]);
   });
 
+  test.each(["//_weir/admin/policy", "/_WEIR//admin/policy/"])(
+    "never reaches the origin by way of %s",
+    async (path) => {
+      await weir.start("");
+      expect([(await weir.send(path, { key: ADMIN_TOKEN })).json.revision, weir.origin.seen]).toEqual([
+        0,
+        [],
+      ]);
+    },
+  );
+
   test("missing or wrong is 401, and guessing is soon stopped", async () => {
     await weir.start("");
     expect([

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { COMPATIBILITY_DATE } from "../../src/cli/dev/runtime.ts";
 import { launch, ROOT, scratch, startDev, weirCommand } from "../support/cli.ts";
-import { atOnce, send, tally } from "../support/http.ts";
+import { atOnce, open, send, tally } from "../support/http.ts";
 import { startOrigin } from "../support/origin.ts";
 
 const limited = (limit) => `version: 1\nlimits: { rate: { limit: ${limit}, per: 7d } }`;
@@ -39,6 +39,22 @@ test("a restart on kept state forgets nothing, even after SIGKILL, and takes the
   writeFileSync(join(cwd, "policy.yaml"), limited(3));
   const second = await startDev(["--state", "state"], { cwd });
   expect(tally(await atOnce(3, () => send(second.url, "/")))).toEqual({ 200: 1, 429: 2 });
+});
+
+test("a client that closes its connection while it is queued never reaches the origin", async () => {
+  const origin = await startOrigin();
+  onTestFinished(origin.close);
+  const cwd = scratch({
+    "policy.yaml": "version: 1\nlimits: { rate: { limit: 1, per: 20s, queue: 3, algorithm: leaky-bucket } }",
+  });
+  const dev = await startDev(["--origin", origin.url], { cwd });
+  await send(dev.url, "/first");
+  const { outgoing, response } = open(dev.url, "/second");
+  await expect.poll(async () => (await send(dev.url, "/_weir/status")).json.limits[0].remaining).toBe(1);
+  outgoing.destroy();
+  await expect(response).rejects.toThrow();
+  await expect.poll(() => dev.stdout).toContain("499 GET /second");
+  expect(origin.seen).toHaveLength(1);
 });
 
 test.each([

@@ -23,6 +23,7 @@ test("the origin gets the request as it was sent, with Weir's headers in place o
     "weir-identity": "admin",
     "Weir-Other": "1",
     Weir_Tier: "pro",
+    X_Forwarded_For: "10.0.0.1",
     "x-forwarded-for": "10.0.0.1",
     "x-forwarded-host": "evil.example",
     authorization: "Bearer theirs",
@@ -38,7 +39,7 @@ test("the origin gets the request as it was sent, with Weir's headers in place o
   ]);
   expect(
     Object.keys(seen.headers)
-      .filter((name) => name.startsWith("weir"))
+      .filter((name) => /^weir|_/.test(name))
       .sort(),
   ).toEqual(["weir-identity", "weir-secret", "weir-tier"]);
   expect(seen.headers).toMatchObject({
@@ -78,6 +79,7 @@ test("a path that starts with // is a path, under the origin's own prefix", asyn
   const path = `//${new URL(other.url).host}/x`;
   await weir.send(path);
   await weir.send("/other/1");
+  expect(await weir.status("/..%2Fbase/secret")).toBe(400);
   expect([weir.origin.seen, other.seen].map((seen) => seen.map(({ url }) => url))).toEqual([
     [`/base${path}`],
     ["/other/1"],

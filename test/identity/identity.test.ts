@@ -144,6 +144,13 @@ describe("unverified identities", () => {
     expect(await who({ key: "other" })).not.toBe(callers[0]);
   });
 
+  test("are not cut at a comma, nor multiplied by respelling", async () => {
+    await weir.start(SOURCES);
+    const withCookie = (value) => who({ headers: { cookie: `sid=${value}` } });
+    expect(await withCookie("a,1")).not.toBe(await withCookie("a,2"));
+    expect(await withCookie("%C3%A9")).toBe(await withCookie("%c3%a9"));
+  });
+
   test("that are empty or given twice leave each caller its own address", async () => {
     await weir.start(SOURCES);
     expect(

@@ -23,7 +23,15 @@ test.each([
   ["/café", ["/caf%C3%A9", "/CAF%c3%89"], ["/caf%E9", "/caf%"]],
   [
     "/admin/*",
-    ["/admin%2Fusers", "/x/..%2Fadmin", "/x/%2e%2e%5cadmin", "/admin/..%2Fx", "/admin%2F%2F..%2Fx"],
+    [
+      "/admin%2Fusers",
+      "/admin;a/x",
+      "/x/..;/admin",
+      "/x/..%2Fadmin",
+      "/x/%2e%2e%5cadmin",
+      "/admin/..%2Fx",
+      "/admin%2F%2F..%2Fx",
+    ],
     ["/x%2Fadmin"],
   ],
   [["/a", "POST /b"], ["/a", "POST /b"], ["/b"]],

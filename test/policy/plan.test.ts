@@ -64,9 +64,10 @@ routes:
   ])("%s costs %j", (line, costs) => expect(costsOf(policy, line, { tier: "paid" })).toEqual(costs));
 
   test.each([
-    ["/docs/a", "metered"],
-    ["/docs/a%2Fb", "metered"],
+    ["/docs/a", "limited"],
+    ["/docs/a%2Fb", "limited"],
     ["/docs/..%2Freports", "unidentified"],
+    ["/docs/..;/reports", "unidentified"],
     ["/reports/..%2Fdocs", "unidentified"],
   ])("without a tier, %s is %s", (line, access) => expect(planOf(policy, line).access).toBe(access));
 });

@@ -27,8 +27,8 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     logs: [],
     now: START,
 
-    /** A new world: empty KV, new objects, cold isolates and a stopped clock. */
-    async start(policy, { env = {}, now = START } = {}) {
+    /** A new world: empty KV, new objects, cold isolates and a stopped clock. With `hurry`, intervals last 50 ms. */
+    async start(policy, { env = {}, now = START, hurry = false } = {}) {
       loadPolicyOrThrow("policy", withVersion(policy));
       weir.origin.reset();
       weir.now = now;
@@ -38,6 +38,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
         id: ++tests,
         policy: withVersion(policy),
         now,
+        hurry,
         faults: {},
         env: variables,
       });
@@ -45,7 +46,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     },
     async setClock(now) {
       weir.now = now;
-      await control({ now });
+      return control({ now });
     },
     advance: (ms) => weir.setClock(weir.now + ms),
     fault: (faults) => control({ faults }),

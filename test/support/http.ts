@@ -22,7 +22,8 @@ export function open(base, line, { headers = {}, ip = "192.0.2.1", key, isolate,
     outgoing.end(options.json === undefined ? options.body : JSON.stringify(options.json));
   const leave = () => {
     response.catch(() => {});
-    outgoing.destroy();
+    // workerd does not notice an orderly close until it next writes.
+    outgoing.socket.resetAndDestroy();
   };
   return { outgoing, response, leave };
 }

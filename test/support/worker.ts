@@ -15,6 +15,9 @@ const held = [];
 const realNow = Date.now;
 Date.now = () => world.now ?? realNow();
 
+const realSetInterval = setInterval;
+globalThis.setInterval = (work, ms) => realSetInterval(work, world.hurry ? 50 : ms);
+
 /** Counts a call, then makes it as the fault set for it says. */
 async function disturbed(name, fault, call) {
   counts[name] = (counts[name] ?? 0) + 1;

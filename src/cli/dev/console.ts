@@ -11,6 +11,7 @@ interface DecisionLine {
   tier: string;
   reason?: string;
   violated: string[];
+  shadowed: string[];
   remaining?: number;
   retryAfter?: number;
   degraded: boolean;
@@ -22,6 +23,7 @@ function describe(decision: DecisionLine): string {
   const notes = [
     admitted ? remaining !== undefined && `${remaining} left` : `refused: ${violated.join(", ") || reason}`,
     retryAfter !== undefined && `retry in ${retryAfter}s`,
+    decision.shadowed.length > 0 && `would be refused: ${decision.shadowed.join(", ")}`,
     decision.degraded && "limiter failed",
   ];
   const request = printable(`${method} ${path.length > 60 ? `${path.slice(0, 60)}…` : path}`);

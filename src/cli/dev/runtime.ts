@@ -39,7 +39,7 @@ export function weirWorker(
   bindings: Bindings = {},
   owner = name,
 ): WorkerOptions {
-  const env: Bindings = { WEIR_KV: { type: "kv", id: "weir" }, ...bindings };
+  const env: Bindings = { ...bindings, WEIR_KV: { type: "kv", id: "weir" } };
   const exports: WorkerOptions["config"]["exports"] = {};
   for (const [binding, exportName] of Object.entries(OBJECTS)) {
     env[binding] = { type: "durable-object", worker: owner, exportName };

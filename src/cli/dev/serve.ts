@@ -1,13 +1,15 @@
-import { mkdirSync, unwatchFile, watchFile } from "node:fs";
+import { mkdirSync, watchFile } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Miniflare } from "miniflare";
 import type { Policy } from "../../policy/policy.ts";
+import { secretName } from "../../policy/values.ts";
 import { messageOf } from "../../runtime/log.ts";
 import { Failure, fileFailure } from "../failure.ts";
 import { readPolicy } from "../policy-file.ts";
 import { showWorkerLog } from "./console.ts";
 import { startDemoOrigin } from "./demo-origin.ts";
+import { openFront } from "./front.ts";
 import { bundle, LOCAL, textBindings, weirWorker } from "./runtime.ts";
 
 export interface DevOptions {
@@ -25,35 +27,34 @@ export async function serve(options: DevOptions): Promise<void> {
   const statePath = options.state === undefined ? undefined : stateDirectory(options.state);
   const demo = options.origin ? undefined : await startDemoOrigin();
   const worker = weirWorker("weir", await bundle(ENTRY), {
-    PUBLISHER: { type: "worker", worker: "weir", exportName: "Publisher" },
     ...textBindings({
+      // A saved policy may name any secret, so all that could be one is handed in.
+      ...Object.fromEntries(
+        Object.entries(process.env).filter(([name]) => secretName.safeParse(name).success),
+      ),
       DEV_POLICY: JSON.stringify(policy.document),
       DEV_ORIGIN: demo?.url,
       WEIR_ORIGIN: options.origin,
-      ADMIN_TOKEN: process.env.ADMIN_TOKEN,
-      ORIGIN_SECRET: process.env.ORIGIN_SECRET,
     }),
+    PUBLISHER: { type: "worker", worker: "weir", exportName: "Publisher" },
   });
   const miniflare = new Miniflare({
     ...LOCAL,
-    port: options.port,
+
     resourcePersistencePath: statePath,
     handleStructuredLogs: showWorkerLog,
     workers: [worker],
   });
   try {
-    const url = await miniflare.ready;
     await publish(miniflare, policy);
+    const url = await openFront(options.port, await miniflare.ready);
     watch(options.policy, miniflare);
-    greet(url.origin, options, policy);
+    greet(url, options, policy);
   } catch (error) {
     demo?.server.close();
-    unwatchFile(options.policy);
+
     await miniflare.dispose().catch(() => undefined);
-    const taken = /address already in use/i.test(messageOf(error));
-    throw new Failure(
-      taken ? `Port ${options.port} is in use. Choose another with --port.` : messageOf(error),
-    );
+    throw error;
   }
 }
 

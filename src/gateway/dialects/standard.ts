@@ -6,6 +6,8 @@ const IETF_TYPES = "https://iana.org/assignments/http-problem-types#";
 const TYPES: Record<string, [fragment: string, title: string]> = {
   "over-limit": ["quota-exceeded", "Quota exceeded"],
   "never-fits": ["quota-exceeded", "Quota exceeded"],
+  banned: ["abnormal-usage-detected", "Abnormal usage detected"],
+  "at-capacity": ["temporary-reduced-capacity", "Temporarily reduced capacity"],
   flood: ["abnormal-usage-detected", "Abnormal usage detected"],
   "limiter-unavailable": ["temporary-reduced-capacity", "Temporarily reduced capacity"],
 };
@@ -26,8 +28,9 @@ const TITLES: Record<number, string> = {
   504: "Gateway Timeout",
 };
 
-function policyItem({ limit, quota }: Gauge): string {
-  return `"${limit.name}";q=${quota};w=${seconds(limit.rule.perMs)}`;
+function policyItem({ limit, quota, windowMs }: Gauge): string {
+  if (limit.rule.algorithm === "concurrency") return `"${limit.name}";q=${quota};qu="concurrent-requests"`;
+  return `"${limit.name}";q=${quota};w=${seconds(windowMs)}`;
 }
 
 /** Drafts 8 to 11 read `r` and `t`, and draft 12 reads `a` and `w`. */

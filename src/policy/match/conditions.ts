@@ -1,4 +1,5 @@
 import type { Address } from "../address.ts";
+import type { Values } from "../body.ts";
 import { glob } from "./glob.ts";
 import { type Answer, allOf, answerOf, MAYBE, type Match, NO, not, type Test, YES } from "./match.ts";
 import type { PathPattern } from "./path.ts";
@@ -13,6 +14,7 @@ export interface Conditions {
   host?: string[];
   header?: Fields;
   query?: Fields;
+  body?: Fields;
   ip?: ((address: Address) => boolean)[];
   asn?: number[];
   country?: string[];
@@ -41,6 +43,8 @@ export function compileConditions(conditions: Conditions): Match {
     ...fieldTests(query, (subject, name) => subject.query(name)),
   );
   if (conditions.not) tests.push(not(conditions.not.test));
+  // Last, so that the body is read only for a request that matches in every other way.
+  tests.push(...fieldTests(conditions.body, (subject, name) => subject.field(name)));
   return { label: labelOf(conditions), paths, test: allOf(tests) };
 }
 
@@ -61,14 +65,24 @@ function headerValues({ facts }: Subject, name: string): string[] {
 }
 
 /** Values that callers choose: one that differs only in case or spacing might mean the same to the origin. */
-function fieldTests(fields: Fields = {}, read: (subject: Subject, name: string) => string[]): Test[] {
+function fieldTests(
+  fields: Fields = {},
+  read: (subject: Subject, name: string) => Values | undefined,
+): Test[] {
   return Object.entries(fields).map(([name, patterns]) => {
     const exact = patterns.map(glob);
     const loose = patterns.map((pattern) => glob(fold(pattern)));
     return (subject): Answer => {
       const values = read(subject, name);
-      if (values.length > 0 && values.every((value) => exact.some((test) => test(value)))) return YES;
-      return values.some((value) => loose.some((test) => test(fold(value)))) ? MAYBE : NO;
+      if (!values) return MAYBE;
+      if (
+        values.length > 0 &&
+        values.every((value) => value !== undefined && exact.some((test) => test(value)))
+      )
+        return YES;
+      return values.some((value) => value !== undefined && loose.some((test) => test(fold(value))))
+        ? MAYBE
+        : NO;
     };
   });
 }

@@ -1,4 +1,5 @@
 import { BadValue, quote } from "../fault.ts";
+import { percentDecode } from "../percent.ts";
 import { glob } from "./glob.ts";
 
 /** A path's segments: decoded, in lower case, and none empty. */
@@ -14,16 +15,6 @@ export interface PathPattern {
   test(segments: Segments): boolean;
 }
 
-const decoder = new TextDecoder();
-
-/** Never throws: a stray `%` stays, and bytes that are not UTF-8 become U+FFFD. */
-function decode(text: string): string {
-  if (!text.includes("%")) return text;
-  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) =>
-    decoder.decode(Uint8Array.from(run.slice(1).split("%"), (pair) => Number.parseInt(pair, 16))),
-  );
-}
-
 function resolve(parts: string[]): Segments {
   const segments: string[] = [];
   for (const part of parts) {
@@ -33,18 +24,32 @@ function resolve(parts: string[]): Segments {
   return segments;
 }
 
-/** The ways in which an origin might read a path. Origins differ on whether an encoded slash is a slash. */
-export function readPath(path: string): [Segments, ...Segments[]] {
-  const plain = resolve(path.split("/").map(decode));
-  if (!/%2f|%5c/i.test(path)) return [plain];
-  const parts = decode(path).split(/[/\\]/);
-  // They also differ on whether `..` undoes an empty segment.
-  const strict: string[] = [];
+/** Resolves dot segments as URLs do, where `..` undoes an empty segment too. */
+function resolveStrictly(parts: string[]): Segments {
+  const kept: string[] = [];
   for (const part of parts) {
-    if (part === "..") strict.pop();
-    else if (part !== ".") strict.push(part);
+    if (part === "..") kept.pop();
+    else if (part !== ".") kept.push(part);
   }
-  return [plain, resolve(parts), resolve(strict)];
+  return resolve(kept);
+}
+
+/** The other ways to split a path: origins differ on encoded slashes, and servlets drop `;parameters`. */
+function otherSplits(path: string): string[][] {
+  if (!/%2f|%5c|;/i.test(path)) return [];
+  const spellings = path.includes(";") ? [path, path.replace(/;[^/]*/g, "")] : [path];
+  return spellings.map((spelling) => percentDecode(spelling).split(/[/\\]/));
+}
+
+/** The ways in which an origin might read a path, the plainest first. */
+export function readPath(path: string): [Segments, ...Segments[]] {
+  const plain = resolve(path.split("/").map(percentDecode));
+  return [plain, ...otherSplits(path).flatMap((parts) => [resolve(parts), resolveStrictly(parts)])];
+}
+
+/** Whether some origin would read the path as leading out of the directory that it is put under. */
+export function climbsOut(path: string): boolean {
+  return otherSplits(path).some((parts) => resolve(["/", ...parts])[0] !== "/");
 }
 
 /** `:name` and a `*` in the middle stand for one segment. A `*` in the last reaches all the way down. */
@@ -62,11 +67,11 @@ export function parsePathPattern(text: string): PathPattern {
     );
   }
   const last = parts.at(-1)?.includes("*") ? parts.pop() : undefined;
-  const rest = last === undefined ? undefined : glob(decode(last).toLowerCase());
+  const rest = last === undefined ? undefined : glob(percentDecode(last).toLowerCase());
   const params = new Map<string, number>();
   const literals: (string | undefined)[] = [];
   const tests = parts.map((part, position) => {
-    const normal = decode(part).toLowerCase();
+    const normal = percentDecode(part).toLowerCase();
     literals.push(part.startsWith(":") || part.includes("*") ? undefined : normal);
     if (!part.startsWith(":"))
       return part.includes("*") ? glob(normal) : (segment: string) => segment === normal;

@@ -69,6 +69,7 @@ const conditions = strictMap({
   host: oneOrMore(host).optional(),
   header: fields(headerName).optional(),
   query: fields(z.string().min(1)).optional(),
+  body: fields(z.string().min(1)).optional(),
   ip: oneOrMore(z.string().transform(parsedBy(parseRange))).optional(),
   asn: oneOrMore(z.int().min(0).max(0xffff_ffff)).optional(),
   country: oneOrMore(country.transform((code) => code.toUpperCase())).optional(),

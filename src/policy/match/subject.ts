@@ -1,4 +1,5 @@
 import { type Address, parseAddress } from "../address.ts";
+import { fieldValues, type Values } from "../body.ts";
 import type { Facts } from "../facts.ts";
 import { readPath, type Segments } from "./path.ts";
 
@@ -7,6 +8,8 @@ export class Subject {
   readonly facts: Facts;
   readonly tier: string;
   readonly paths: [Segments, ...Segments[]];
+  /** Whether a rule has asked about the body. */
+  askedForBody = false;
   #query?: URLSearchParams;
   #address?: Address | null;
 
@@ -19,6 +22,13 @@ export class Subject {
   get address(): Address | null {
     this.#address ??= parseAddress(this.facts.ip) ?? null;
     return this.#address;
+  }
+
+  /** `undefined` if the body is unread or unreadable, and so might hold anything. */
+  field(path: string): Values | undefined {
+    this.askedForBody = true;
+    const readings = this.facts.body?.readings;
+    return readings && fieldValues(readings, path);
   }
 
   query(name: string): string[] {

@@ -1,0 +1,27 @@
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer } from "node:net";
+import { Failure } from "../failure.ts";
+
+/**
+ * The port that callers use. It opens only once the policy is in force. And workerd by itself notices
+ * a client that leaves only if the connection is reset, so every departure is passed on as a reset.
+ */
+export async function openFront(port: number, runtime: URL): Promise<string> {
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: runtime.hostname, port: Number(runtime.port), noDelay: true });
+    client.pipe(upstream, { end: false });
+    upstream.pipe(client);
+    client.on("error", () => undefined).on("close", () => upstream.destroyed || upstream.resetAndDestroy());
+    // A client that is still sending a refused body gets to finish, and so to read its refusal.
+    upstream.on("error", () => undefined).on("close", () => client.unpipe(upstream).resume().end());
+  });
+  try {
+    await once(server.listen({ port, host: "127.0.0.1", backlog: 4096 }), "listening");
+  } catch (error) {
+    const taken = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
+    throw new Failure(
+      `Port ${port} ${taken ? "is in use" : "cannot be opened"}. Choose another with --port.`,
+    );
+  }
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}

@@ -1,0 +1,66 @@
+import type { Identified } from "../identity/identify.ts";
+import { type Admission, refuses, type Standing } from "../limiter/ask.ts";
+import { gaugeOf } from "../policy/gauge.ts";
+import type { Limit } from "../policy/limit/limit.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Planned } from "./planning.ts";
+import { type Problem, problemOf } from "./problem.ts";
+
+export interface Judgement {
+  /** Absent if the request is admitted. */
+  refusal: Problem | undefined;
+  /** What would have refused it, were it not in shadow: limits by name, or else a reason. */
+  shadowed: string[];
+  standings: Standing<Limit>[];
+  degraded: boolean;
+}
+
+/** Admits a request, or says why not. */
+export async function judge(exchange: Exchange, identified: Identified, plan: Planned): Promise<Judgement> {
+  const { isolate, policy, link } = exchange;
+  const unasked = { standings: [], degraded: false, shadowed: [] };
+  if (plan.tooLarge && policy.mode === "enforce")
+    return { ...unasked, refusal: problemOf({ kind: "too-large" }) };
+  if (plan.access === "denied") return { ...unasked, refusal: problemOf({ kind: "denied" }) };
+  const refusal = problemAtGate(exchange, identified, plan);
+  if (refusal && policy.mode === "shadow")
+    return { ...unasked, refusal: undefined, shadowed: [refusal.reason] };
+  if (refusal) return { ...unasked, refusal };
+
+  const admission = await isolate.limiters.admit(link, plan.asks, identified.caller.tier);
+  const { standings, degraded } = admission;
+  const shadowed = standings
+    .filter((standing) => standing.limit.shadow && refuses(standing))
+    .map(({ limit }) => limit.name);
+  return { refusal: problemOfAdmission(admission, identified), shadowed, standings, degraded };
+}
+
+/** The reason to turn a request away before any limit is asked, if there is one. */
+function problemAtGate(
+  { isolate, policy, address }: Exchange,
+  { failure }: Identified,
+  plan: Planned,
+): Problem | undefined {
+  if (plan.access === "allowed") return undefined;
+  if (plan.preflight) {
+    const waitMs = isolate.preflights.take(address);
+    return waitMs > 0 ? problemOf({ kind: "flood", allowance: isolate.preflights.name, waitMs }) : undefined;
+  }
+  if (plan.access === "unidentified") return problemOf(failure ?? { kind: "unidentified" });
+  if (failure && (failure.kind === "flood" || policy.onInvalid === "reject")) return problemOf(failure);
+  return plan.access === "ambiguous" ? problemOf({ kind: "ambiguous" }) : undefined;
+}
+
+/** A caller that fell back to its address because its credential failed is told that, rather than the limit. */
+function problemOfAdmission(
+  { verdict, standings }: Admission<Limit>,
+  { failure }: Identified,
+): Problem | undefined {
+  if (verdict === "admitted") return undefined;
+  const gauges = standings.filter((standing) => !standing.limit.shadow && refuses(standing)).map(gaugeOf);
+  const problem = problemOf(
+    verdict === "refused" ? { kind: "over-limit", gauges } : { kind: "limiter-unavailable" },
+  );
+  if (!failure) return problem;
+  return problemOf(failure.kind === "invalid" ? { kind: "invalid", over: problem } : failure);
+}

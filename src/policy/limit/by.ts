@@ -1,0 +1,59 @@
+import * as z from "zod";
+import { BadValue, quote, suggest } from "../fault.ts";
+import { oneOrMore, parsedBy } from "../validate.ts";
+import { headerName } from "../values.ts";
+
+const PLAIN = ["identity", "key", "ip", "asn", "country", "global", "route", "method", "host"] as const;
+const NAMED = ["attribute", "param", "header", "query", "body"] as const;
+
+export interface Part {
+  kind: (typeof PLAIN)[number] | (typeof NAMED)[number];
+  /** The X of `header.X`. Empty for the plain kinds. */
+  name: string;
+}
+
+/** What a limit counts separately. */
+export interface By {
+  parts: Part[];
+  /** The same for every way of writing the same parts. */
+  label: string;
+  global: boolean;
+  /** Whether callers of different tiers can meet in one counter. */
+  shared: boolean;
+}
+
+export const labelOf = ({ kind, name }: Part): string => (name ? `${kind}.${name}` : kind);
+
+function parsePart(text: string): Part {
+  const [word = "", ...rest] = text.split(".");
+  const name = rest.join(".");
+  const kind = name ? NAMED.find((named) => named === word) : PLAIN.find((plain) => plain === text);
+  if (!kind) {
+    const choices = [...PLAIN, ...NAMED.map((named) => `${named}.${name || "NAME"}`)];
+    throw new BadValue(`${quote(text)} is nothing to count by. ${suggest(text, choices)}`);
+  }
+  if (
+    name &&
+    !(kind === "header" ? headerName : z.string().regex(/^[^\s=*+]{1,128}$/)).safeParse(name).success
+  ) {
+    throw new BadValue(
+      `${quote(name)} cannot name a ${kind} value. Write up to 128 characters, without spaces.`,
+    );
+  }
+  return { kind, name: kind === "header" ? name.toLowerCase() : name };
+}
+
+function byOf(written: Part[]): By {
+  const unique = new Map(written.map((part) => [labelOf(part), part]));
+  const labels = [...unique.keys()].sort();
+  const global = unique.has("global");
+  if (global && labels.length > 1)
+    throw new BadValue("global is one counter for all, and stands alone. Remove it, or the others.");
+  if (labels.length > 8) throw new BadValue("A limit is counted by up to 8 things. Remove some.");
+  const parts = labels.flatMap((label) => unique.get(label) ?? []);
+  return { parts, label: labels.join("+"), global, shared: !unique.has("identity") && !unique.has("key") };
+}
+
+export const BY_IDENTITY = byOf([{ kind: "identity", name: "" }]);
+
+export const by = oneOrMore(z.string().transform(parsedBy(parsePart))).transform(parsedBy(byOf));

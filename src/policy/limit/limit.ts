@@ -1,0 +1,122 @@
+import type { Ban } from "../../engine/ban.ts";
+import { type Rule, type Share, withLimit } from "../../engine/rule.ts";
+import { formatDuration } from "../duration.ts";
+import { type Flaw, type Path, quote } from "../fault.ts";
+import type { Match } from "../match/match.ts";
+import { highestCost, type Route } from "../route.ts";
+import { type OnFailure, REQUESTS } from "../values.ts";
+import { BY_IDENTITY, type By } from "./by.ts";
+import { excessOf, ruleOf, usualShards } from "./rule.ts";
+import { Schedule } from "./schedule.ts";
+import { type LimitKeys, misfits } from "./schema.ts";
+
+export interface Limit {
+  name: string;
+  /** Names what callers have spent. It changes when the limit should start afresh. */
+  counter: string;
+  unit: string;
+  rule: Rule;
+  match: Match | undefined;
+  by: By;
+  shards: number;
+  shadow: boolean;
+  onFailure: OnFailure;
+  /** Statuses, such as `304` and `5xx`. */
+  refund: string[];
+  /** Whether some of what is charged may come back after admission. */
+  settles: boolean;
+  warnAt: Share | undefined;
+  ban: Ban | undefined;
+  schedule: Schedule | undefined;
+}
+
+/** What a limit takes from the rest of the policy. */
+export interface LimitDefaults {
+  onFailure: OnFailure;
+  mode: "enforce" | "shadow";
+  timezone: string;
+  routes: Route[];
+}
+
+/** Makes a limit of its keys, or adds to `flaws` what is wrong with them together. */
+export function compileLimit(
+  name: string,
+  keys: LimitKeys,
+  defaults: LimitDefaults,
+  path: Path,
+  flaws: Flaw[],
+): Limit | undefined {
+  const { unit = REQUESTS, by = BY_IDENTITY, refund = [] } = keys;
+  const rule = ruleOf(keys, defaults.timezone);
+  const slots = rule.algorithm === "concurrency";
+  const shadow = defaults.mode === "shadow" || keys.mode === "shadow";
+  const limit: Limit = {
+    name,
+    counter: `${name}/${rule.algorithm}/${unit}/${by.label}`,
+    unit,
+    rule,
+    match: keys.match,
+    by,
+    shards:
+      keys.shards ?? (by.global ? usualShards(rule, slots ? 1 : highestCost(defaults.routes, unit)) : 1),
+    shadow,
+    onFailure: shadow ? "open" : (keys.onFailure ?? defaults.onFailure),
+    refund,
+    settles: slots || refund.length > 0,
+    warnAt: keys.warnAt,
+    ban: keys.ban,
+    schedule: keys.schedule && new Schedule(keys.schedule, rule, defaults.timezone),
+  };
+  const found = flawsOf(keys, limit, defaults.routes);
+  flaws.push(...found.map(([key, message]) => ({ path: [...path, key], message })));
+  return found.length > 0 ? undefined : limit;
+}
+
+function flawsOf(
+  keys: LimitKeys,
+  { rule, shards, by, match }: Limit,
+  routes: Route[],
+): [key: string, message: string][] {
+  const flaws = misfits(keys).map(([key, reason]): [string, string] => [key, `${reason} Remove it.`]);
+  if (keys.limit === undefined) flaws.push(["limit", "This key is missing. Add it, as in limit: 100."]);
+  if (keys.per === undefined && rule.algorithm !== "concurrency")
+    flaws.push(["per", "This key is missing. Add it, as in per: 1m."]);
+  if (flaws.length > 0) return flaws;
+  if (rule.calendar && rule.algorithm !== "fixed-window") {
+    flaws.push([
+      "per",
+      `A calendar period goes only with fixed-window. Use that, or write ${formatDuration(rule.perMs)}.`,
+    ]);
+  }
+  const excess = excessOf(rule, shards);
+  if (excess) flaws.push([keys.queue === undefined ? "limit" : "queue", excess]);
+  const scheduled = keys.schedule?.map(({ limit }) => excessOf(withLimit(rule, limit), shards)).find(Boolean);
+  if (scheduled && !excess) flaws.push(["schedule", scheduled]);
+  const most = Math.min(rule.limit, rule.size);
+  if (shards > most && most > 0)
+    flaws.push(["shards", `Each shard needs a share of the limit. Write ${most} or fewer.`]);
+  for (const { kind, name } of by.parts) {
+    if (
+      kind !== "param" ||
+      [{ match }, ...routes].some((owner) => owner.match?.paths?.some(({ params }) => params.has(name)))
+    )
+      continue;
+    flaws.push([
+      "by",
+      `Neither this limit's match nor any route has ${quote(`:${name}`)}. Add it to a path.`,
+    ]);
+  }
+  return flaws;
+}
+
+export function refunds({ refund }: Limit, status: number): boolean {
+  return refund.includes(`${status}`) || refund.includes(`${Math.floor(status / 100)}xx`);
+}
+
+/** As in "100 requests per 1m". */
+export function describeRule({ algorithm, perMs, calendar }: Rule, limit: number, unit: string): string {
+  const amount = `${limit} ${limit === 1 && unit === REQUESTS ? "request" : unit}`;
+  return algorithm === "concurrency"
+    ? `${amount} at a time`
+    : `${amount} per ${calendar?.unit ?? formatDuration(perMs)}`;
+}

@@ -1,0 +1,94 @@
+import * as z from "zod";
+import { DAY_MS, instantOf, type Window, wallTime } from "../../engine/calendar.ts";
+import type { Charge } from "../../engine/charge.ts";
+import { type Rule, withLimit } from "../../engine/rule.ts";
+import { BadValue, quote } from "../fault.ts";
+import { oneOrMore, parsedBy, strictMap } from "../validate.ts";
+import { textOrNumber, units } from "../values.ts";
+
+const DAYS = ["sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday"];
+
+/** `mon`, `Monday` or `mon-fri`, as the numbers that `Date` gives days. */
+function parseDays(text: string): number[] {
+  const ends = text
+    .toLowerCase()
+    .split("-")
+    .map((word) => word.trim());
+  const [first = -1, last = first] = ends.map((word) =>
+    word.length < 3 ? -1 : DAYS.findIndex((day) => day.startsWith(word)),
+  );
+  if (first < 0 || last < 0 || ends.length > 2) {
+    throw new BadValue(
+      `${quote(text)} is not a day. Write one such as mon, a range such as mon-fri, or a list.`,
+    );
+  }
+  return Array.from({ length: ((last - first + 7) % 7) + 1 }, (_, step) => (first + step) % 7);
+}
+
+function parseTime(value: string | number): number {
+  const [, hours, minutes] = /^(\d\d?):([0-5]\d)$/.exec(String(value)) ?? [];
+  const ms = (Number(hours) * 60 + Number(minutes)) * 60_000;
+  if (ms <= DAY_MS) return ms;
+  throw new BadValue(`${quote(value)} is not a time of day. Write one from 00:00 to 24:00.`);
+}
+
+const time = textOrNumber.transform(parsedBy(parseTime));
+
+const shift = strictMap({
+  days: oneOrMore(z.string().transform(parsedBy(parseDays)))
+    .transform((lists) => lists.flat())
+    .optional(),
+  from: time.prefault("00:00"),
+  to: time.prefault("24:00"),
+  limit: units,
+});
+
+export const shifts = z.array(shift).min(1).max(50);
+export type Shift = z.output<typeof shift>;
+
+type Ruling = Pick<Charge, "rule" | "next">;
+
+/** A limit's rule by the hour. A shift that ends no later than it starts runs into the next day. */
+export class Schedule {
+  readonly shifts: Shift[];
+  readonly #rule: Rule;
+  readonly #zone: string;
+  #latest?: Window & { ruling: Ruling };
+
+  constructor(shifts: Shift[], rule: Rule, zone: string) {
+    this.shifts = shifts;
+    this.#rule = rule;
+    this.#zone = zone;
+  }
+
+  at(now: number): Ruling {
+    if (this.#latest && this.#latest.start <= now && now < this.#latest.end) return this.#latest.ruling;
+    const spans = this.#spansAround(now);
+    const limitAt = (at: number): number =>
+      spans.find(({ start, end }) => start <= at && at < end)?.limit ?? this.#rule.limit;
+    const edges = spans.flatMap(({ start, end }) => [start, end]).sort((a, b) => a - b);
+    const horizon = now + 7 * DAY_MS;
+    const changeAfter = (at: number): number =>
+      Math.min(horizon, edges.find((edge) => edge > at && limitAt(edge) !== limitAt(at)) ?? horizon);
+    const ruleAt = (at: number): Rule => withLimit(this.#rule, limitAt(at));
+    const from = changeAfter(now);
+    const ruling = { rule: ruleAt(now), next: { rule: ruleAt(from), from, until: changeAfter(from) } };
+    this.#latest = { start: now, end: from, ruling };
+    return ruling;
+  }
+
+  /** Each shift's hours from yesterday to a week ahead, in the policy's order, since the first wins. */
+  #spansAround(now: number): (Window & { limit: number })[] {
+    const today = Math.floor(wallTime(this.#zone, now) / DAY_MS);
+    const midnights = Array.from({ length: 10 }, (_, step) => (today + step - 1) * DAY_MS);
+    return this.shifts.flatMap(({ days, from, to, limit }) =>
+      midnights
+        .filter((midnight) => !days || days.includes(new Date(midnight).getUTCDay()))
+        .map((midnight) => ({
+          start: instantOf(this.#zone, midnight + from),
+          end: instantOf(this.#zone, midnight + to + (to <= from ? DAY_MS : 0)),
+          limit,
+        })),
+    );
+  }
+}

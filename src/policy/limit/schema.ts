@@ -1,0 +1,90 @@
+import * as z from "zod";
+import { ALGORITHMS, type Algorithm, type Calendar } from "../../engine/rule.ts";
+import { parseDuration } from "../duration.ts";
+import { BadValue, quote } from "../fault.ts";
+import { match } from "../match/schema.ts";
+import { oneOrMore, parsedBy, strictMap } from "../validate.ts";
+import { duration, mode, name, onFailure, share, textOrNumber, units } from "../values.ts";
+import { by } from "./by.ts";
+import { shifts } from "./schedule.ts";
+
+function parsePer(value: string | number): number | Calendar["unit"] {
+  const word = String(value).trim().toLowerCase();
+  if (word === "day" || word === "week" || word === "month") return word;
+  if (/^1 ?(mo|month)$/.test(word))
+    throw new BadValue(`${quote(value)} is ambiguous. Write month for the calendar's, or 30d.`);
+  return parseDuration(value);
+}
+
+/** As three characters, of which the last two may be `xx`. */
+function parseStatus(value: string | number): string {
+  if (/^[1-5](\d\d|xx)$/i.test(String(value))) return String(value).toLowerCase();
+  throw new BadValue(`${quote(value)} is not a status. Write one such as 304, or a class such as 5xx.`);
+}
+
+const ban = strictMap({ after: z.int().min(1).max(1000), within: duration(), for: duration() }).transform(
+  (keys) => ({
+    after: keys.after,
+    withinMs: keys.within,
+    forMs: keys.for,
+  }),
+);
+
+/** Every key is optional here, since a tier restates only what it changes. */
+export const limitSchema = strictMap({
+  limit: units.describe("Whole units. 0 shuts the tier out of what the limit matches."),
+  per: textOrNumber.transform(parsedBy(parsePer)).describe("A duration such as 10s, or day, week or month."),
+  algorithm: z.enum(ALGORITHMS),
+  burst: units.min(1).describe("The size of a token bucket."),
+  queue: units.min(1).describe("The size of a leaky bucket's queue."),
+  unit: name.describe("Which part of a route's cost the limit meters."),
+  match: match.describe("Which requests the limit applies to."),
+  by: by.describe("What is counted separately."),
+  shards: z.int().min(1).max(1000).describe("How many objects share a global limit."),
+  refund: oneOrMore(textOrNumber.transform(parsedBy(parseStatus))).describe(
+    "Statuses that give the cost back.",
+  ),
+  mode,
+  warnAt: share.describe("The share of the limit from which X-RateLimit-Warning is sent."),
+  grace: share.describe("The share admitted beyond the limit."),
+  ban: ban.describe("That many refusals shut the caller out for a time."),
+  resetDay: z.int().min(1).max(31).describe("The day on which a month starts."),
+  schedule: shifts.describe("Other limits at certain hours."),
+  onFailure,
+}).partial();
+
+export type LimitKeys = z.output<typeof limitSchema>;
+
+export function algorithmOf({ algorithm, per }: LimitKeys): Algorithm {
+  return algorithm ?? (typeof per === "string" ? "fixed-window" : "token-bucket");
+}
+
+/** The keys that are set and make no sense beside the others, each with the reason. */
+export function misfits(keys: LimitKeys): [key: keyof LimitKeys, reason: string][] {
+  const algorithm = algorithmOf(keys);
+  const slots = algorithm === "concurrency";
+  const global = keys.by?.global === true;
+  const checks: [keyof LimitKeys, boolean, string][] = [
+    ["burst", algorithm === "token-bucket", `Only a token-bucket has a burst, and this is a ${algorithm}.`],
+    ["queue", algorithm === "leaky-bucket", `Only a leaky-bucket has a queue, and this is a ${algorithm}.`],
+    ["per", !slots, "Concurrency counts requests in flight, and has no period."],
+    ["unit", !slots, "Concurrency takes one slot a request, and has no unit."],
+    ["refund", !slots, "A slot is always given back."],
+    ["resetDay", keys.per === "month", "Only a limit with per: month has a reset day."],
+    ["shards", global, "Only a limit with by: global has shards."],
+    ["ban", !global, "A ban on a global limit would shut everyone out."],
+    ["warnAt", !global, "A global limit shows in no header."],
+  ];
+  return checks.flatMap(([key, fits, reason]) => (fits || keys[key] === undefined ? [] : [[key, reason]]));
+}
+
+/** An inherited limit under the keys that a tier restates. Inherited keys that no longer fit fall away. */
+export function inherit(inherited: LimitKeys | undefined, own: LimitKeys): LimitKeys {
+  const keys = { ...inherited, burst: undefined, queue: undefined, ...own };
+  for (const [key] of misfits(keys)) if (own[key] === undefined) keys[key] = undefined;
+  return keys;
+}
+
+export function changesShared(inherited: LimitKeys, own: LimitKeys): boolean {
+  return own.match !== undefined || JSON.stringify({ ...inherited, ...own }) !== JSON.stringify(inherited);
+}

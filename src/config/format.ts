@@ -1,4 +1,5 @@
 export const KV_FORMAT = 1;
+export const POLICY_KEY = "policy";
 
 /** The shortest time for which Cloudflare lets a location cache a KV read. */
 export const KV_CACHE_SECONDS = 30;

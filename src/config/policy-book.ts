@@ -1,9 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import { sleep } from "../runtime/deadline.ts";
 import { logFault } from "../runtime/log.ts";
-import { decodeValue, encodeValue } from "./format.ts";
+import { decodeValue, encodeValue, POLICY_KEY } from "./format.ts";
 
-export const POLICY_KEY = "policy";
 const KEPT_REVISIONS = 100;
 /** KV takes one write a second to a key. */
 const KV_RETRY_MS = 1100;

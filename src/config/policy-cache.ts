@@ -4,8 +4,7 @@ import type { Background } from "../runtime/background.ts";
 import { within } from "../runtime/deadline.ts";
 import { logFault } from "../runtime/log.ts";
 import { SharedReads } from "../runtime/shared-reads.ts";
-import { decodeValue, KV_CACHE_SECONDS, KV_LAG_MS, KV_TIMEOUT_MS } from "./format.ts";
-import { POLICY_KEY } from "./policy-book.ts";
+import { decodeValue, KV_CACHE_SECONDS, KV_LAG_MS, KV_TIMEOUT_MS, POLICY_KEY } from "./format.ts";
 
 const REFRESH_MS = 5000;
 

@@ -1,6 +1,8 @@
 import type { Charge } from "./charge.ts";
 import { Counter, type StoredCounter } from "./counter.ts";
 import { PageBuffer } from "./page-buffer.ts";
+import { RESERVE_MS } from "./reserve.ts";
+import { sameRule } from "./rule.ts";
 import { NO_STORE, readRow, type Store, writeRow } from "./store.ts";
 
 export const ACCOUNT_PREFIX = "account:";
@@ -8,6 +10,8 @@ export const ACCOUNT_PREFIX = "account:";
 interface StoredAccount {
   at: number;
   tier: string | undefined;
+  /** Until when the counters' reserves cover charges. Absent if the row is exact. */
+  reservedUntil: number | undefined;
   counters: Record<string, StoredCounter>;
 }
 
@@ -19,18 +23,23 @@ export class Account {
   tier: string | undefined;
   readonly scope: string;
   readonly #store: Store;
-
   readonly #counters = new Map<string, Counter>();
   /** Expired counters whose pages go with the next write. */
   #retired: Counter[] = [];
+  #reservedUntil: number | undefined;
 
-  constructor(store: Store, scope: string) {
+  constructor(store: Store, scope: string, now: number) {
     this.#store = store;
     this.scope = scope;
     const row = readRow<StoredAccount>(store, ACCOUNT_PREFIX + scope);
-    this.now = row?.at ?? 0;
+    this.now = Math.max(row?.at ?? 0, now);
     this.tier = row?.tier;
-    for (const [id, stored] of Object.entries(row?.counters ?? {})) this.#open(id, stored);
+    for (const [id, stored] of Object.entries(row?.counters ?? {})) {
+      const counter = this.#open(id, stored);
+      // Charging it as late as it can have been spent is never in the caller's favour.
+      if (stored.reserved)
+        counter.recover(stored.reserved, Math.min(this.now, row?.reservedUntil ?? this.now));
+    }
   }
 
   /** When nothing in the account matters any more. */
@@ -38,6 +47,10 @@ export class Account {
     let latest = 0;
     for (const counter of this.#counters.values()) latest = Math.max(latest, counter.expiresAt);
     return latest;
+  }
+
+  get hasReserve(): boolean {
+    return this.#reservedUntil !== undefined;
   }
 
   advance(now: number): void {
@@ -50,37 +63,55 @@ export class Account {
 
   counter({ counter: id, rule }: Charge): Counter {
     const counter = this.#counters.get(id);
-    if (counter && counter.expiresAt > this.now) return counter;
+    // Under its own rule an expired counter reads as a new one would, and it still knows the caller's pace.
+    if (counter && (counter.expiresAt > this.now || sameRule(counter.rule, rule))) return counter;
     if (counter) this.#retire(id, counter);
     return this.#open(id, { rule, expiresAt: 0, meter: undefined });
   }
 
   /** Writes the row if a crash would otherwise forget something, and says whether it did. */
   commit(): boolean {
-    for (const counter of this.#counters.values()) {
-      if (counter.unsaved) {
-        this.#write();
+    const covered = this.now < (this.#reservedUntil ?? 0);
+    for (const { unsaved, reserve } of this.#counters.values()) {
+      if (unsaved || reserve.drawn > (covered ? reserve.granted : 0)) {
+        this.#write(this.#shouldReserve());
         return true;
       }
     }
     return false;
   }
 
+  /** Writes the exact state, so that the object can be evicted at no cost to the caller. */
+  closeReserve(): void {
+    if (this.hasReserve) this.#write(false);
+  }
+
   erase(): void {
     for (const counter of [...this.#retired, ...this.#counters.values()]) counter.erase();
     this.#counters.clear();
+    this.#reservedUntil = undefined;
     this.#store.delete(ACCOUNT_PREFIX + this.scope);
   }
 
-  #write(): void {
+  /** One counter that has to be written for every request makes the others' reserves pointless. */
+  #shouldReserve(): boolean {
+    const charged = [...this.#counters.values()].filter(({ reserve }) => reserve.drawn > 0);
+    if (charged.length === 0) return this.hasReserve;
+    return charged.every(({ reserve, rule }) => reserve.worthwhile(rule, this.now) > 0);
+  }
+
+  #write(reserving: boolean): void {
+    const row: StoredAccount = { at: this.now, tier: this.tier, reservedUntil: undefined, counters: {} };
     for (const [id, counter] of this.#counters) {
-      if (counter.expiresAt <= this.now) this.#retire(id, counter);
+      counter.reserve.restart(reserving ? counter.reserve.worthwhile(counter.rule, this.now) : 0);
+      if (counter.reserve.granted > 0) row.reservedUntil = this.now + RESERVE_MS;
+      else if (counter.expiresAt <= this.now) this.#retire(id, counter);
     }
     for (const counter of this.#retired) counter.erase();
     this.#retired = [];
-    const row: StoredAccount = { at: this.now, tier: this.tier, counters: {} };
     for (const [id, counter] of this.#counters) row.counters[id] = counter.save();
     writeRow(this.#store, ACCOUNT_PREFIX + this.scope, row);
+    this.#reservedUntil = row.reservedUntil;
   }
 
   #open(id: string, stored: StoredCounter): Counter {

@@ -26,7 +26,7 @@ export class Accounts {
   }
 
   find(scope: string, now: number): Account | undefined {
-    const account = this.#kind(scope).accounts.get(scope);
+    const account = this.#kind(scope, now).accounts.get(scope);
     account?.advance(now);
     return account;
   }
@@ -34,24 +34,23 @@ export class Accounts {
   open(scope: string, now: number): Account {
     const found = this.find(scope, now);
     if (found) return found;
-    const account = new Account(this.#store, scope);
-    account.advance(now);
-    this.#kind(scope).accounts.set(scope, account);
+    const account = new Account(this.#store, scope, now);
+    this.#kind(scope, now).accounts.set(scope, account);
     return account;
   }
 
   /** Forgets an account that was opened and never charged, so that refusals take up no room. */
-  closeIfEmpty({ scope, expiresAt }: Account): void {
-    if (scope && expiresAt === 0) this.#kind(scope).accounts.delete(scope);
+  closeIfEmpty({ scope, expiresAt, now }: Account): void {
+    if (scope && expiresAt === 0) this.#kind(scope, now).accounts.delete(scope);
   }
 
-  isFull(scope: string): boolean {
-    return this.#kind(scope).accounts.size >= MAX_VALUES;
+  isFull(scope: string, now: number): boolean {
+    return this.#kind(scope, now).accounts.size >= MAX_VALUES;
   }
 
   /** If the scope's kind is full, erases its expired accounts. A live one is never evicted. */
   makeRoom(scope: string, now: number): void {
-    const kind = this.#kind(scope);
+    const kind = this.#kind(scope, now);
     if (kind.accounts.size < MAX_VALUES || now < kind.sweepAt) return;
     kind.sweepAt = now + 1000;
     for (const account of kind.accounts.values()) {
@@ -61,21 +60,21 @@ export class Accounts {
     }
   }
 
-  all(): Account[] {
-    for (const key of this.#store.keys(ACCOUNT_PREFIX)) this.#kind(key.slice(ACCOUNT_PREFIX.length));
+  all(now: number): Account[] {
+    for (const key of this.#store.keys(ACCOUNT_PREFIX)) this.#kind(key.slice(ACCOUNT_PREFIX.length), now);
     return [...this.#kinds.values()].flatMap(({ accounts }) => [...accounts.values()]);
   }
 
-  eraseAll(): void {
-    for (const account of this.all()) this.#erase(account);
+  eraseAll(now: number): void {
+    for (const account of this.all(now)) this.#erase(account);
   }
 
   #erase(account: Account): void {
     account.erase();
-    this.#kind(account.scope).accounts.delete(account.scope);
+    this.#kind(account.scope, account.now).accounts.delete(account.scope);
   }
 
-  #kind(scope: string): Kind {
+  #kind(scope: string, now: number): Kind {
     const name = kindOf(scope);
     let kind = this.#kinds.get(name);
     if (!kind) {
@@ -83,7 +82,7 @@ export class Accounts {
         ? this.#store.keys(ACCOUNT_PREFIX + name).map((key) => key.slice(ACCOUNT_PREFIX.length))
         : [""];
       kind = {
-        accounts: new Map(scopes.map((stored) => [stored, new Account(this.#store, stored)])),
+        accounts: new Map(scopes.map((stored) => [stored, new Account(this.#store, stored, now)])),
         sweepAt: 0,
       };
       this.#kinds.set(name, kind);

@@ -3,29 +3,33 @@ import { type Strikes, strike } from "./ban.ts";
 import type { Charge, Reading } from "./charge.ts";
 import type { Meter } from "./meter.ts";
 import type { PageBuffer } from "./page-buffer.ts";
-import { capacityOf, type Rule } from "./rule.ts";
+import { Reserve } from "./reserve.ts";
+import { capacityOf, type Rule, sameRule } from "./rule.ts";
 
 export interface StoredCounter {
   rule: Rule;
   expiresAt: number;
   meter: unknown;
   strikes?: Strikes | undefined;
+  reserved?: number | undefined;
 }
 
 /** What one caller has spent of one limit. */
 export class Counter {
   /** From here on the counter is as good as new, whether or not its row has been deleted. */
   expiresAt: number;
-  /** Whether storage lacks something that must not be forgotten. */
+  /** Whether storage lacks something that no reserve can cover. */
   unsaved = false;
+  /** The rule of the last charge. */
+  rule: Rule;
+  readonly reserve = new Reserve();
   readonly #pages: PageBuffer;
   readonly #meter: Meter;
-  #rule: Rule;
   #strikes: Strikes | undefined;
 
   constructor(stored: StoredCounter, pages: PageBuffer) {
     this.expiresAt = stored.expiresAt;
-    this.#rule = stored.rule;
+    this.rule = stored.rule;
     this.#strikes = stored.strikes;
     this.#pages = pages;
     this.#meter = openMeter(stored.rule.algorithm, stored.meter, pages);
@@ -52,9 +56,18 @@ export class Counter {
     const mark = this.#meter.spend(rule, now, cost);
     const reading = this.#read(rule, now);
     reading.mark = mark;
-    this.#rule = rule;
-    this.#changed(reading.resetAt);
+    // A reserve is recovered under the stored rule, so it covers no charge under another.
+    if (!sameRule(rule, this.rule)) this.unsaved = true;
+    this.rule = rule;
+    this.reserve.draw(cost, now);
+    this.#keepUntil(reading.resetAt);
     return reading;
+  }
+
+  /** Charges a reserve that was left open. The row still says the same, so it needs no write. */
+  recover(reserved: number, at: number): void {
+    this.#meter.spend(this.rule, at, reserved);
+    this.#keepUntil(this.#meter.drainsTo(this.rule, at, 0));
   }
 
   /** Takes note that this counter has refused. That changes nothing, unless a ban or a new rule is involved. */
@@ -71,29 +84,41 @@ export class Counter {
   }
 
   settle(charge: Charge, now: number, mark: number, change: number): Reading {
-    const { rule } = charge;
+    // A limit that has since been shut still owes the slot or refund, under the rule that it had.
+    const rule = charge.rule.limit === 0 ? this.rule : charge.rule;
     if (rule.limit === 0) return this.#read(rule, now);
-    if (change > 0) return this.spend({ ...charge, cost: change }, now);
-    if (change < 0) this.#meter.refund(rule, now, -change, mark);
+    if (change > 0) this.spend({ ...charge, rule, cost: change }, now);
+    else if (change < 0) this.#meter.refund(rule, now, -change, mark);
     else this.#meter.renew?.(rule, now, mark);
     if (this.expiresAt > 0) this.#changed(0);
-    return this.#read(rule, now);
+    return this.#read(charge.rule, now);
   }
 
   /** Writes the counter's pages, and returns its part of the account's row. */
   save(): StoredCounter {
     this.#pages.write();
     this.unsaved = false;
-    return { rule: this.#rule, expiresAt: this.expiresAt, meter: this.#meter.save(), strikes: this.#strikes };
+    const { rule, expiresAt, reserve } = this;
+    return {
+      rule,
+      expiresAt,
+      meter: this.#meter.save(),
+      strikes: this.#strikes,
+      reserved: reserve.granted || undefined,
+    };
   }
 
   erase(): void {
-    if (this.#rule.algorithm === "sliding-log") this.#pages.erase();
+    if (this.rule.algorithm === "sliding-log") this.#pages.erase();
   }
 
   #changed(mattersUntil: number): void {
-    this.expiresAt = Math.max(this.expiresAt, mattersUntil, this.#meter.heldUntil?.() ?? 0);
+    this.#keepUntil(mattersUntil);
     this.unsaved = true;
+  }
+
+  #keepUntil(at: number): void {
+    this.expiresAt = Math.max(this.expiresAt, at, this.#meter.heldUntil?.() ?? 0);
   }
 
   #fitsAt({ rule, cost, next }: Charge, now: number, room: number): number {

@@ -29,6 +29,8 @@ export class Ledger {
   readonly #store: Store;
   readonly #accounts: Accounts;
   readonly #touched = new Set<Account>();
+  /** The accounts with a reserve open, and whether each has been charged since the last look. */
+  readonly #reserving = new Map<Account, boolean>();
   #override: Override | undefined;
   #overrideUnsaved = false;
 
@@ -70,14 +72,14 @@ export class Ledger {
 
   /** Starts a counter that the ledger does not have from a cost known to have been spent by then. */
   assume(charge: Charge, at: number): void {
-    if (this.#accounts.isFull(charge.scope)) return;
+    if (this.#accounts.isFull(charge.scope, at)) return;
     const account = this.#accounts.open(charge.scope, at);
     if (!account.has(charge)) account.counter(charge).spend(charge, at);
   }
 
   /** Forgets all spending and bans. An override stays. */
-  reset(): void {
-    this.#accounts.eraseAll();
+  reset(now: number): void {
+    this.#accounts.eraseAll(now);
   }
 
   setOverride(override: Override | undefined): void {
@@ -88,7 +90,7 @@ export class Ledger {
   profile(now: number): Profile {
     const override = this.#override && this.#override.until > now ? this.#override : undefined;
     return {
-      tier: this.#accounts.open("", now).tier ?? this.#accounts.all().find(({ tier }) => tier)?.tier,
+      tier: this.#accounts.open("", now).tier ?? this.#accounts.all(now).find(({ tier }) => tier)?.tier,
       override,
     };
   }
@@ -97,7 +99,10 @@ export class Ledger {
   commit(): number {
     let expiresAt = 0;
     for (const account of this.#touched) {
-      if (account.commit()) expiresAt = Math.max(expiresAt, account.expiresAt, account.now);
+      if (!account.commit()) continue;
+      expiresAt = Math.max(expiresAt, account.expiresAt, account.now);
+      if (account.hasReserve) this.#reserving.set(account, true);
+      else this.#reserving.delete(account);
     }
     this.#touched.clear();
     if (!this.#overrideUnsaved) return expiresAt;
@@ -107,10 +112,26 @@ export class Ledger {
     return Math.max(expiresAt, this.#override?.until ?? 0);
   }
 
+  get hasReserves(): boolean {
+    return this.#reserving.size > 0;
+  }
+
+  /** Writes the exact state of each reserving account that has not been charged since the last call. */
+  closeQuietReserves(): void {
+    for (const [account, charged] of this.#reserving) {
+      if (charged) {
+        this.#reserving.set(account, false);
+      } else {
+        account.closeReserve();
+        this.#reserving.delete(account);
+      }
+    }
+  }
+
   /** When nothing in the ledger matters any more. */
-  expiresAt(): number {
+  expiresAt(now: number): number {
     return this.#accounts
-      .all()
+      .all(now)
       .reduce((latest, { expiresAt }) => Math.max(latest, expiresAt), this.#override?.until ?? 0);
   }
 
@@ -129,13 +150,14 @@ export class Ledger {
     const own = this.#accounts.find(scope, now);
     if (own) return own;
     const overflowing =
-      this.#accounts.isFull(scope) || (this.#accounts.find(overflowOf(scope), now)?.expiresAt ?? 0) > now;
+      this.#accounts.isFull(scope, now) ||
+      (this.#accounts.find(overflowOf(scope), now)?.expiresAt ?? 0) > now;
     return this.#accounts.open(scope && overflowing ? overflowOf(scope) : scope, now);
   }
 
   #spend(entry: Entry, tier: string | undefined): void {
     const { charge, reading } = entry;
-    if (entry.account.scope !== charge.scope && !this.#accounts.isFull(charge.scope)) {
+    if (entry.account.scope !== charge.scope && !this.#accounts.isFull(charge.scope, entry.account.now)) {
       // There is room again, so the value moves out, and takes the overflow's spending along.
       entry.account = this.#accounts.open(charge.scope, entry.account.now);
       entry.counter = entry.account.counter(charge);
@@ -144,6 +166,7 @@ export class Ledger {
     entry.reading = entry.counter.spend(charge, entry.account.now);
     if (entry.account.scope !== charge.scope) entry.reading.scope = entry.account.scope;
     entry.account.tier = tier;
+    if (entry.account.hasReserve) this.#reserving.set(entry.account, true);
   }
 
   #close(entries: Entry[], admitted: boolean, now: number): Outcome {

@@ -58,5 +58,9 @@ export function samePeriod(a: Period, b: Period): boolean {
   return a.perMs === b.perMs && x?.unit === y?.unit && x?.zone === y?.zone && x?.resetDay === y?.resetDay;
 }
 
+export function sameRule(a: Rule, b: Rule): boolean {
+  return a.limit === b.limit && a.size === b.size && samePeriod(a, b);
+}
+
 /** How long after a change of period another isolate may still ask with the old one. */
 export const REVISION_OVERLAP_MS = 10 * 60_000;

@@ -1,14 +1,19 @@
 import type { Meter } from "./meter.ts";
 import type { Rule } from "./rule.ts";
 
+/** Amounts are units times `perMs`, as decimal strings since they can pass 2^53. */
 export interface BucketState {
-  /** Units spent and not yet refilled, times `perMs`. A decimal string, since it can pass 2^53. */
+  /** Spent and not yet refilled. */
   spent: string;
   perMs: number;
   at: number;
-  /** When the bucket was last seen full. Charges from before then have been refilled already. */
-  fullAt: number;
+  lows: [at: number, spent: string][];
 }
+
+const MAX_LOWS = 32;
+
+/** At `at` only `spent` was left to refill, and there has been more ever since. */
+type Low = { at: number; spent: bigint };
 
 const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
 
@@ -17,13 +22,14 @@ export class TokenBucket implements Meter<BucketState> {
   #spent: bigint;
   #perMs: number;
   #at: number;
-  #fullAt: number;
+  /** What of a charge has been refilled meanwhile cannot be refunded too, or a burst could be passed. */
+  #lows: Low[];
 
   constructor(state?: BucketState) {
     this.#spent = BigInt(state?.spent ?? 0);
     this.#perMs = state?.perMs ?? 1;
     this.#at = state?.at ?? 0;
-    this.#fullAt = state?.fullAt ?? 0;
+    this.#lows = state?.lows.map(([at, spent]) => ({ at, spent: BigInt(spent) })) ?? [];
   }
 
   used(rule: Rule, now: number): number {
@@ -43,20 +49,36 @@ export class TokenBucket implements Meter<BucketState> {
 
   refund(rule: Rule, now: number, cost: number, mark: number): void {
     this.#refill(rule, now);
-    if (mark < this.#fullAt) return;
-    const rest = this.#spent - BigInt(cost) * BigInt(rule.perMs);
-    this.#spent = rest > 0n ? rest : 0n;
+    const since = this.#lows.filter(({ at }) => at > mark);
+    const bounds = [BigInt(cost) * BigInt(rule.perMs), this.#spent, ...since.map(({ spent }) => spent)];
+    const amount = bounds.reduce((least, bound) => (bound < least ? bound : least));
+    this.#spent -= amount;
+    for (const low of since) low.spent -= amount;
   }
 
   save(): BucketState {
-    return { spent: String(this.#spent), perMs: this.#perMs, at: this.#at, fullAt: this.#fullAt };
+    const lows = this.#lows.map(({ at, spent }): [number, string] => [at, String(spent)]);
+    return { spent: String(this.#spent), perMs: this.#perMs, at: this.#at, lows };
   }
 
   #refill(rule: Rule, now: number): void {
     this.#spent = this.#spentAt(rule, now);
+    if (rule.perMs !== this.#perMs) {
+      for (const low of this.#lows) low.spent = (low.spent * BigInt(rule.perMs)) / BigInt(this.#perMs);
+    }
+    if (now > this.#at) this.#noteLow(now);
     this.#perMs = rule.perMs;
     this.#at = now;
-    if (this.#spent === 0n) this.#fullAt = now;
+  }
+
+  #noteLow(at: number): void {
+    const lows = this.#lows;
+    while ((lows.at(-1)?.spent ?? -1n) >= this.#spent) lows.pop();
+    lows.push({ at, spent: this.#spent });
+    if (lows.length <= MAX_LOWS) return;
+    // Forgetting the low nearest to the next one loosens a refund by that gap at most.
+    const gaps = lows.slice(1).map(({ spent }, index) => Number(spent - (lows[index]?.spent ?? 0n)));
+    lows.splice(gaps.lastIndexOf(Math.min(...gaps)), 1);
   }
 
   #spentAt(rule: Rule, now: number): bigint {

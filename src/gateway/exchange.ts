@@ -2,7 +2,7 @@ import type { Edition } from "../config/policy-cache.ts";
 import type { Visitor } from "../identity/attempt.ts";
 import { clientAddress } from "../identity/client-address.ts";
 import type { Link } from "../limiter/ask.ts";
-import { transportTo } from "../limiter/object.ts";
+import { transportTo } from "../limiter/transport.ts";
 import { addressIdentity } from "../policy/address.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import type { Policy } from "../policy/policy.ts";

@@ -2,16 +2,40 @@ import { type Admission, type Ask, isGlobal, type Link, refuses, type Standing, 
 import { type Correction, Desk, undoing } from "./desk.ts";
 import { isAnswer } from "./line.ts";
 import type { Answer, Operation } from "./protocol.ts";
+import { Refusals } from "./refusals.ts";
 import { Shards } from "./shards.ts";
+
+/** One request's way through its objects. */
+interface Errand {
+  link: Link;
+  tier: string | undefined;
+  outcome(): Promise<Admission>;
+}
 
 /** The Worker's side of the limiter. One serves a whole isolate. */
 export class Limiters {
   readonly #desk = new Desk();
   readonly #shards = new Shards();
+  readonly #refusals = new Refusals();
 
   /** Asks each object in turn, and gives back what the earlier ones took if a later one refuses. */
-  admit<Limit extends Terms>(link: Link, asks: Ask<Limit>[], tier?: string): Promise<Admission<Limit>> {
-    const outcome: Promise<Admission<Limit>> = this.#admit(link, asks, tier, () => outcome);
+  admit<Limit extends Terms>(
+    link: Link,
+    asks: Ask<Limit>[],
+    tier?: string,
+  ): Admission<Limit> | Promise<Admission<Limit>> {
+    const now = Date.now();
+    const remembered = this.#refusals.recall(asks, now);
+    if (remembered?.verdict === "refused") return remembered;
+    const stops = asks.map((ask) => this.#shards.choose(ask));
+    const closed = stops.map((shards) => this.#knownEmpty(shards, now)).find(Boolean);
+    if (closed) return closed;
+    const outcome: Promise<Admission<Limit>> = this.#visit(
+      { link, tier, outcome: () => outcome },
+      asks,
+      stops,
+      now,
+    );
     // A client that leaves between two objects must not leave the first one charged.
     if (asks.length > 1) link.background.waitUntil(outcome);
     return outcome;
@@ -30,52 +54,79 @@ export class Limiters {
   /** For the admin API. `undefined` if the object does not answer. */
   async operate(link: Link, object: string, operation: Operation): Promise<Answer | undefined> {
     const reply = await this.#desk.line.call(link, object, operation);
+    this.#refusals.forget(object);
     return isAnswer(reply) ? reply : undefined;
   }
 
-  async #admit<Limit extends Terms>(
-    link: Link,
+  async #visit<Limit extends Terms>(
+    errand: Errand,
     asks: Ask<Limit>[],
-    tier: string | undefined,
-    outcome: () => Promise<Admission>,
+    stops: Ask<Limit>[][],
+    askedAt: number,
   ): Promise<Admission<Limit>> {
+    const { link } = errand;
     const whole: Admission<Limit> = { verdict: "admitted", standings: [], degraded: false };
-    for (const [index, asked] of asks.entries()) {
-      // Shadow limits mirror enforcement, under which a refused request would have got no further.
-      const shadowRefused = whole.standings.some(refuses);
-      const ask = shadowRefused
-        ? { ...asked, claims: asked.claims.filter(({ charge }) => !charge.shadow) }
-        : asked;
-      if (ask.claims.length === 0) continue;
-      let part: Admission<Limit> | undefined;
-      for (const shard of this.#shards.choose(ask)) {
-        part = await this.#desk.take(link, shard, tier, outcome);
-        if (!part.standings.some(refuses)) break;
-      }
-      if (!part) continue;
+    for (const [index, shards] of stops.entries()) {
       const earlier = whole.standings;
-      whole.standings = [...earlier, ...part.standings];
-      whole.degraded ||= part.degraded;
+      // Shadow limits mirror enforcement, under which a refused request would have got no further.
+      const part = await this.#takeAny(errand, earlier.some(refuses) ? shards.map(enforcedOnly) : shards);
+      if (!part) continue;
       whole.verdict = part.verdict;
-      if (part.verdict !== "admitted") {
-        const unasked =
-          part.verdict === "refused" ? asks.slice(index + 1).filter((later) => !isGlobal(later)) : [];
-        // The wait that is stated must hold for the objects that were not reached, too.
-        const [others] = await Promise.all([this.peek(link, unasked), this.#undo(link, earlier)]);
-        whole.standings.push(...(others ?? []));
-        break;
+      whole.standings = earlier.length > 0 ? [...earlier, ...part.standings] : part.standings;
+      whole.degraded ||= part.degraded;
+      if (part.verdict === "admitted") {
+        if (part.standings.some(refuses))
+          await this.#undo(
+            link,
+            earlier.filter(({ charge }) => charge.shadow),
+          );
+        continue;
       }
-      if (part.standings.some(refuses))
-        await this.#undo(
-          link,
-          earlier.filter(({ charge }) => charge.shadow),
-        );
+      // The wait that is stated must hold for the objects that were not reached, too.
+      const unasked =
+        part.verdict === "refused" ? asks.slice(index + 1).filter((later) => !isGlobal(later)) : [];
+      const [others] = await Promise.all([this.peek(link, unasked), this.#undo(link, earlier)]);
+      whole.standings = [...whole.standings, ...(others ?? [])];
+      if (!shards.some(isGlobal)) this.#refusals.remember(asks, whole, askedAt, Date.now());
+      break;
     }
     return whole;
   }
 
+  /** The answer of the first shard that has room, else of the last. */
+  async #takeAny<Limit extends Terms>(
+    { link, tier, outcome }: Errand,
+    shards: Ask<Limit>[],
+  ): Promise<Admission<Limit> | undefined> {
+    let part: Admission<Limit> | undefined;
+    for (const shard of shards) {
+      if (shard.claims.length === 0) continue;
+      const askedAt = Date.now();
+      const remembered = isGlobal(shard) ? this.#refusals.recall([shard], askedAt) : undefined;
+      part = remembered ?? (await this.#desk.take(link, shard, tier, outcome));
+      if (!part.standings.some(refuses)) break;
+      if (isGlobal(shard) && !remembered) this.#refusals.remember([shard], part, askedAt, Date.now());
+    }
+    return part;
+  }
+
+  /** A global limit that is known to refuse does so before any other object is charged and refunded. */
+  #knownEmpty<Limit extends Terms>(shards: Ask<Limit>[], now: number): Admission<Limit> | undefined {
+    if (!shards.every(isGlobal)) return undefined;
+    const memories = shards.map((shard) => this.#refusals.recall([shard], now));
+    return memories.every((memory) => memory?.verdict === "refused") ? memories[0] : undefined;
+  }
+
   async #undo(link: Link, standings: Standing[]): Promise<void> {
     await this.settle(link, undoing(standings));
-    for (const { reading } of standings) reading.mark = undefined;
+    for (const { reading, object } of standings) {
+      reading.mark = undefined;
+      // Another request may have been refused for want of what was just given back.
+      this.#refusals.forget(object);
+    }
   }
+}
+
+function enforcedOnly<Limit extends Terms>({ object, claims }: Ask<Limit>): Ask<Limit> {
+  return { object, claims: claims.filter(({ charge }) => !charge.shadow) };
 }

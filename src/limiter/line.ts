@@ -1,8 +1,12 @@
 import { DeadlineError, within } from "../runtime/deadline.ts";
 import { logFault } from "../runtime/log.ts";
 import type { Link } from "./ask.ts";
+import { Batcher } from "./batcher.ts";
 import { Breaker } from "./breaker.ts";
 import type { Answer, Operation } from "./protocol.ts";
+
+/** How long a late answer is still waited for, within the 30 s that `waitUntil` allows. */
+const LATE_MS = 20_000;
 
 export interface Silence {
   overloaded: boolean;
@@ -17,6 +21,7 @@ export const isAnswer = (reply: Reply): reply is Answer => "readings" in reply;
 /** Calls limiter objects. A call never throws, and never outlasts its deadline. */
 export class Line {
   readonly #breaker = new Breaker();
+  readonly #batcher = new Batcher();
 
   async call(link: Link, object: string, operation: Operation): Promise<Reply> {
     // A settlement is always tried, since nobody waits for it and the caller would pay for its loss.
@@ -31,12 +36,14 @@ export class Line {
       const overloaded = error instanceof Error && "overloaded" in error && error.overloaded === true;
       this.#breaker.failed(object, Date.now(), overloaded);
       logFault("limiter-fault", error, { object, operation: operation.op, overloaded });
-      return error instanceof DeadlineError ? { overloaded, late: answer } : { overloaded };
+      return error instanceof DeadlineError && operation.op === "take"
+        ? { overloaded, late: within(LATE_MS, answer) }
+        : { overloaded };
     }
   }
 
   async #send(link: Link, object: string, operation: Operation): Promise<Answer> {
-    const [outcome] = await link.transport(object, [operation]);
+    const outcome = await this.#batcher.send(link, object, operation);
     if (!outcome) throw new Error(`The object does not know the operation ${operation.op}.`);
     return outcome;
   }

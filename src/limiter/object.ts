@@ -1,8 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
-
-import { Ledger } from "../engine/ledger.ts";
 import type { Store } from "../engine/store.ts";
-import { type Answer, type Operation, perform, type Transport } from "./protocol.ts";
+import { Keeper } from "./keeper.ts";
+import type { Answer, Operation } from "./protocol.ts";
 
 /** An object outlives its counters by this much, so that a slow caller does not rebuild it every time. */
 const LINGER_MS = 2 * 60_000;
@@ -11,17 +10,14 @@ const FURTHEST_ALARM_MS = 366 * 86_400_000;
 /** Holds the counters of one identity. It has no policy and reads no KV: each call brings its rules. */
 export class Limiter extends DurableObject<unknown> {
   readonly #store = storeOf(this.ctx.storage);
-  #ledger = new Ledger(this.#store);
+  #keeper = new Keeper(this.#store);
   #alarmSet = false;
 
   async run(operations: Operation[]): Promise<Answer[]> {
-    // Nothing is awaited between deciding and writing, so no other call can come between.
-    const now = Date.now();
-    const answers = operations.map((operation) => perform(this.#ledger, operation, now));
-    const expiresAt = this.#ledger.commit();
-    if (expiresAt > 0 && !this.#alarmSet) {
+    const { answers, wroteUntil } = this.#keeper.run(operations, Date.now());
+    if (wroteUntil > 0 && !this.#alarmSet) {
       this.#alarmSet = true;
-      if ((await this.ctx.storage.getAlarm()) === null) await this.#wakeAfter(expiresAt);
+      if ((await this.ctx.storage.getAlarm()) === null) await this.#wakeAfter(wroteUntil);
     }
     return answers;
   }
@@ -29,10 +25,11 @@ export class Limiter extends DurableObject<unknown> {
   /** Deletes the object once nothing in it matters. No decision depends on this having run. */
   override async alarm(): Promise<void> {
     const now = Date.now();
-    const expiresAt = this.#ledger.expiresAt();
-    this.#alarmSet = expiresAt > now;
-    if (this.#alarmSet) return this.#wakeAfter(expiresAt);
-    this.#ledger = new Ledger(this.#store);
+    const { ledger } = this.#keeper;
+    const expiresAt = ledger.expiresAt(now);
+    this.#alarmSet = expiresAt > now || ledger.hasReserves;
+    if (this.#alarmSet) return this.#wakeAfter(Math.max(expiresAt, now));
+    this.#keeper = new Keeper(this.#store);
     await this.ctx.storage.deleteAll();
   }
 
@@ -48,9 +45,4 @@ function storeOf({ kv }: DurableObjectStorage): Store {
     delete: (key) => void kv.delete(key),
     keys: (prefix) => Array.from(kv.list({ prefix }), ([key]) => key),
   };
-}
-
-/** A new stub for each call: one that has failed may go on failing. */
-export function transportTo(namespace: DurableObjectNamespace<Limiter>): Transport {
-  return async (object, operations) => namespace.getByName(object).run(operations);
 }

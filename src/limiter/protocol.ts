@@ -27,7 +27,7 @@ export function perform(ledger: Ledger, operation: Operation, now: number): Answ
       ledger.setOverride(operation.override);
       break;
     case "reset":
-      ledger.reset();
+      ledger.reset(now);
       break;
   }
   return { admitted: true, now, readings: [], profile: ledger.profile(now) };

@@ -1,9 +1,8 @@
 import { type Body, EMPTY_BODY, UNREADABLE_BODY } from "../policy/body.ts";
 import { readUpTo } from "../runtime/read-up-to.ts";
-import { parsePlainJson } from "./json.ts";
+import { readingsOf } from "./readings.ts";
 
 export const MAX_BODY_BYTES = 8 * 1024 * 1024;
-const MAX_FORM_FIELDS = 10_000;
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -44,36 +43,4 @@ function inSlices(bytes: Bytes): ReadableStream<Uint8Array> {
       if (offset >= bytes.length) controller.close();
     },
   });
-}
-
-/** Some origins go by the label and some by the content, so a body that the two disagree on reads both ways. */
-async function readingsOf(bytes: Bytes, contentType: string): Promise<unknown[] | undefined> {
-  if (/charset="?(?!"?(utf-?8|us-ascii|iso-8859-1)\b)/i.test(contentType)) return undefined;
-  const type = contentType.split(";")[0]?.trim().toLowerCase() ?? "";
-  if (type === "multipart/form-data" && /^\s*--/.test(String.fromCharCode(...bytes.subarray(0, 16)))) {
-    return [fieldsOf(await new Response(bytes, { headers: { "Content-Type": contentType } }).formData())];
-  }
-  const text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(bytes);
-  const isForm =
-    type === "application/x-www-form-urlencoded" && text.split("&", MAX_FORM_FIELDS).length < MAX_FORM_FIELDS;
-  const asLabelled = isForm ? fieldsOf(new URLSearchParams(text)) : {};
-  if (!/^\s*[{[]/.test(text))
-    return isForm && /^[^\0/]/.test(text) && !text.includes("\0") ? [asLabelled] : undefined;
-  const json = parsePlainJson(text);
-  if (json === undefined) return undefined;
-  return /[/+]json$/.test(type) ? [json] : [json, asLabelled];
-}
-
-function fieldsOf(form: Iterable<[string, unknown]>): Record<string, unknown> {
-  const fields = new Map<string, unknown[]>();
-  for (const [written, value] of form) {
-    // `user[email]` is how forms write `user.email`.
-    const name = written.replace(/\[\]$/, "").replace(/\[([^[\]]+)\]/g, ".$1");
-    const values = fields.get(name) ?? [];
-    values.push(typeof value === "string" ? value : null);
-    fields.set(name, values);
-  }
-  return Object.fromEntries(
-    Array.from(fields, ([name, values]) => [name, values.length === 1 ? values[0] : values]),
-  );
 }

@@ -99,7 +99,8 @@ function valuesOf(
     case "param":
       return chosen(subject.paths.map((path) => paramOf(name, path, [limit, ...routes])));
     case "header":
-      return chosen([facts.header(name) ?? undefined]);
+      // A repeated header arrives joined by commas. One inside brackets, as in User-Agent, joins nothing.
+      return chosen(facts.header(name)?.match(/(?:\([^()]*\)|[^,])+/g) ?? []);
     case "query":
       return chosen(subject.query(name));
     case "body": {

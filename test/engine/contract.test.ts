@@ -61,6 +61,13 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(passes(ledger, hourly(3), every(0, 9, 10))).toBe(3);
   });
 
+  test("a refund counts although the limit has since been shut", () => {
+    const ledger = forgetfulLedger();
+    const [{ mark }] = ledger.take([chargeOf(hourly(1))], EPOCH).readings;
+    ledger.settle([{ charge: chargeOf(hourly(0)), mark, change: -1 }], EPOCH + 5);
+    expect(passes(ledger, hourly(1), [10])).toBe(1);
+  });
+
   test("a refund of a charge that no longer counts gives nothing", () => {
     const ledger = forgetfulLedger();
     const charge = chargeOf(hourly(3));

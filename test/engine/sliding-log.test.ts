@@ -71,6 +71,8 @@ test("rows read and bytes written do not grow with the log's length, even for an
     const filler = new Ledger(store);
     passes(filler, log(length, length), every(1, length));
     filler.commit();
+    filler.closeQuietReserves();
+    filler.closeQuietReserves();
     Object.assign(store, { reads: 0, bytes: 0 });
     const twiceEach = every(1, 320, length).flatMap((atMs) => [atMs, atMs]);
     expect(passes(forgetfulLedger(store), log(length, length), twiceEach)).toBe(320);

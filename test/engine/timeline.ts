@@ -1,4 +1,4 @@
-import { expect } from "vitest";
+import { deepStrictEqual } from "node:assert";
 import { Ledger } from "../../src/engine/ledger.ts";
 import { memoryStore } from "../support/memory-store.ts";
 
@@ -34,7 +34,10 @@ export function timeline(rule, steps, epoch = EPOCH) {
       const [{ verdict, retryAt }] = ledger.take([chargeOf(otherRule, cost)], epoch + atMs).readings;
       return [atMs, cost, verdict === "later" ? later(retryAt - epoch - atMs) : verdict];
     });
-    expect(verdicts).toEqual(steps.map((step) => step.slice(0, 3)));
+    deepStrictEqual(
+      verdicts,
+      steps.map((step) => step.slice(0, 3)),
+    );
   }
 }
 

@@ -54,3 +54,21 @@ test("the wait stated under a slower rule holds past the old rule's end", () => 
     [720_000, 1, now],
   ]);
 });
+
+test("a refund gives back only what has not been refilled meanwhile, so a burst is never passed", () => {
+  const ledger = new Ledger();
+  const rule = bucket(10, 1000, 100);
+  const [{ mark }] = ledger.take([chargeOf(rule, 100)], EPOCH).readings;
+  ledger.take([chargeOf(rule, 90)], EPOCH + 9000);
+  ledger.settle([{ charge: chargeOf(rule, 100), mark, change: -100 }], EPOCH + 9000);
+  expect(passes(ledger, rule, every(0, 100, 9000))).toBe(10);
+});
+
+test("a burst of requests that are all refunded leaves the bucket full", () => {
+  const ledger = new Ledger();
+  const charge = chargeOf(bucket(100, 3_600_000));
+  const marks = every(1, 60).map((atMs) => ledger.take([charge], EPOCH + atMs).readings[0].mark);
+  for (const mark of [...marks.slice(0, 20), ...marks.slice(20).reverse()])
+    ledger.settle([{ charge, mark, change: -1 }], EPOCH + 60);
+  expect(ledger.peek([charge], EPOCH + 60).readings[0].used).toBe(0);
+});

@@ -46,7 +46,7 @@ test.each([
   [
     "header.X-User",
     ["/", { headers: { "x-user": "Ann" } }],
-    ["/", { headers: { "x-user": "ann" }, ...other }],
+    ["/", { headers: { "x-user": ["junk", "ann"] }, ...other }],
     ["/", { headers: { "x-user": "bob" } }],
   ],
   ["header.X-User", ["/"], ["/", { headers: { "x-user": "" } }], ["/", other]],
@@ -140,10 +140,10 @@ describe("bodies", () => {
   const as = (type, body, headers) => ({ body, headers: { "content-type": type, ...headers } });
   const json = (body, headers) => as("application/json", body, headers);
   const FORM = "application/x-www-form-urlencoded";
-  const multipart = (value) =>
+  const multipart = (value, more = "") =>
     as(
       "multipart/form-data; boundary=b",
-      `--b\r\nContent-Disposition: form-data; name="model"\r\n\r\n${value}\r\n--b--\r\n`,
+      `--b\r\nContent-Disposition: form-data; name="model"${more}\r\n\r\n${value}\r\n--b--\r\n`,
     );
 
   const DISGUISES = [
@@ -160,6 +160,11 @@ describe("bodies", () => {
     ["labelled as a form", as(FORM, '{"model":"big-1"}')],
     ["that is JSON and a form at once", as(FORM, '{"model":"small","x":"&model=big-1&"}')],
     ["as a multipart form", multipart("big-1")],
+    ["in a quoted-printable part", multipart("=62ig-1", "\r\nContent-Transfer-Encoding: quoted-printable")],
+    ["in a UTF-16 part", multipart("b\0i\0g\0-\0", "\r\nContent-Type: text/plain; charset=utf-16le")],
+    ["as a file", multipart("big-1", '; filename="x"')],
+    ["that is multipart, labelled as a form", as(FORM, multipart("big-1").body)],
+    ["as a form's list", as(FORM, "model[0]=big-1")],
     ["nested too deep", json(`${"[".repeat(50_000)}${"]".repeat(50_000)}`)],
     [
       "that inflates past the limit",

@@ -52,6 +52,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     fault: (faults) => control({ faults }),
     releaseReplies: () => control({ release: true, faults: {} }),
     counts: () => control({}),
+    rows: (rowsOf) => control({ rowsOf }),
     logged: (event) =>
       weir.logs.filter((line) => line.includes(`"event":"${event}"`)).map((line) => JSON.parse(line)),
     kv: () => miniflare.getKVNamespace("WEIR_KV"),

@@ -3,9 +3,8 @@ import { WorkerEntrypoint } from "cloudflare:workers";
 import { gatewayOn } from "../../src/app.ts";
 import { PolicyBook as RealPolicyBook } from "../../src/config/policy-book.ts";
 import { Isolate } from "../../src/gateway/isolate.ts";
+import { Limiter as RealLimiter } from "../../src/limiter/object.ts";
 import { loadPolicyOrThrow } from "../../src/policy/load.ts";
-
-export { Limiter } from "../../src/limiter/object.ts";
 
 let world = { id: 0, policy: "version: 1", now: null, faults: {}, env: {} };
 let counts = {};
@@ -46,11 +45,14 @@ function faultyKv(kv) {
 }
 
 /** Each test has objects of its own. A fault named `limiter:NAME` strikes only the objects whose name starts so. */
-function faultyObjects(kind, namespace) {
+function faultyObjects(kind, namespace, request) {
   const faultFor = (name) =>
     Object.entries(world.faults).find(([key]) => key === kind || `${kind}:${name}`.startsWith(key))?.[1];
-  const call = (name, method, args) =>
-    disturbed(kind, faultFor(name), () => namespace.getByName(`${world.id}/${name}`)[method](...args));
+  const call = (name, method, args) => {
+    if (faultFor(name) === "hold-reply")
+      counts.senders = [...(counts.senders ?? []), new URL(request.url).pathname];
+    return disturbed(kind, faultFor(name), () => namespace.getByName(`${world.id}/${name}`)[method](...args));
+  };
   return {
     getByName: (name) =>
       new Proxy(
@@ -65,6 +67,20 @@ function faultyObjects(kind, namespace) {
   };
 }
 
+export class Limiter extends RealLimiter {
+  async run(operations) {
+    counts.operations = (counts.operations ?? 0) + operations.length;
+    const answers = await super.run(operations);
+    if (world.faults.limiter !== "reset") return answers;
+    await this.ctx.storage.sync();
+    this.ctx.abort("Injected fault: the object was reset.");
+  }
+
+  rows() {
+    return Object.fromEntries(this.ctx.storage.kv.list());
+  }
+}
+
 export class PolicyBook extends RealPolicyBook {
   constructor(state, env) {
     super(state, { ...env, WEIR_KV: faultyKv(env.WEIR_KV) });
@@ -73,7 +89,8 @@ export class PolicyBook extends RealPolicyBook {
 
 export class Control extends WorkerEntrypoint {
   async fetch(request) {
-    const { fresh, release, ...change } = await request.json();
+    const { fresh, release, rowsOf, ...change } = await request.json();
+    if (rowsOf) return Response.json(await this.env.WEIR_LIMITER.getByName(`${world.id}/${rowsOf}`).rows());
     if (fresh) {
       for (const { name } of (await this.env.WEIR_KV.list()).keys) await this.env.WEIR_KV.delete(name);
       [counts, gateways] = [{}, new Map()];
@@ -93,7 +110,7 @@ export default {
       ...env,
       ...world.env,
       WEIR_KV: faultyKv(env.WEIR_KV),
-      WEIR_LIMITER: faultyObjects("limiter", env.WEIR_LIMITER),
+      WEIR_LIMITER: faultyObjects("limiter", env.WEIR_LIMITER, request),
       WEIR_POLICIES: faultyObjects("book", env.WEIR_POLICIES),
     };
     const cf = request.headers.get("x-test-cf");

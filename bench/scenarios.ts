@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Miniflare } from "miniflare";
+import { LOCAL } from "../src/cli/dev/runtime.ts";
+import { workerOf } from "./contenders.ts";
+import { keyOf, median, SPREAD } from "./rig.ts";
+
+const ROUNDS = 5;
+const RUN_MS = 3000;
+/** Long enough for open reserves to be written, so that those rows are counted and disturb no other run. */
+const SETTLE_MS = 2200;
+
+export const SCENARIOS = { hot: ["hot"], spread: SPREAD, flood: ["flood"] };
+
+const perRequest = (counts, requests) => ({
+  callsPerRequest: (counts.calls + counts.alarms) / requests,
+  rowsPerRequest: (counts.rows + counts.alarmRows) / requests,
+});
+
+/** The three Workers under 64 connections, in interleaved rounds. */
+export async function throughput({ contenders, weir, load }, name) {
+  const identities = SCENARIOS[name];
+  const statusOf = (contender) => (name === "flood" && contender.name !== "plain" ? 429 : 200);
+  const runs = new Map(contenders.map((contender) => [contender, []]));
+  for (const contender of contenders)
+    await load(contender, identities, [200, statusOf(contender)], { durationMs: 2500 });
+  await Promise.all(contenders.map(({ meter }) => meter()));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const turn of contenders.keys()) {
+      const contender = contenders[(round + turn) % contenders.length];
+      runs
+        .get(contender)
+        .push(await load(contender, identities, [statusOf(contender)], { durationMs: RUN_MS }));
+      if (contender === weir && name !== "flood") await sleep(SETTLE_MS);
+    }
+  }
+  const result = { details: {} };
+  for (const [contender, results] of runs) {
+    const of = (figure) => results.map((run) => run[figure]);
+    const costs = perRequest(
+      await contender.meter(),
+      of("count").reduce((a, b) => a + b),
+    );
+    result[contender.name] = Math.round(median(of("perSecond")));
+    result.details[contender.name] = {
+      p50: median(of("p50")),
+      p99: median(of("p99")),
+      rounds: of("perSecond").map(Math.round),
+      ...costs,
+    };
+    if (contender === weir) Object.assign(result, costs);
+  }
+  return result;
+}
+
+/** 100 a second for ten seconds, on a limit of 100 a second with a million a month. */
+export async function steady({ weir, load }) {
+  await weir.meter();
+  const { count } = await load(weir, ["steady"], [200], {
+    connections: 4,
+    perSecond: 100,
+    durationMs: 10_000,
+  });
+  await sleep(SETTLE_MS);
+  return perRequest(await weir.meter(), count);
+}
+
+/** What 20 ms on every object call adds, with four requests for one identity overlapping. */
+export async function delayed({ weir, load }) {
+  const run = () => load(weir, ["hot"], [200], { connections: 4, perSecond: 120, durationMs: 3000 });
+  const before = await run();
+  await weir.meter({ delayMs: 20 });
+  const after = await run();
+  await weir.meter({ delayMs: 0 });
+  await sleep(SETTLE_MS);
+  return { addedP50: after.p50 - before.p50, addedP99: after.p99 - before.p99 };
+}
+
+/** One request a minute by a clock that is put forward, with the object evicted in between. It moves the clock, so it runs last. */
+export async function quiet({ weir }) {
+  const requests = 10;
+  const total = { calls: 0, rows: 0, alarms: 0, alarmRows: 0 };
+  await weir.meter();
+  for (let minute = 1; minute <= requests; minute++) {
+    const response = await fetch(new URL("/v1/resource0/42", weir.url), {
+      headers: { authorization: `Bearer ${keyOf("quiet")}` },
+    });
+    if (response.status !== 200) throw new Error(await response.text());
+    await weir.miniflare.unsafeEvictDurableObject("weir", "Limiter", { name: "identity:quiet" });
+    for (const [name, count] of Object.entries(await weir.meter({ clockMs: minute * 60_000 })))
+      total[name] += count;
+  }
+  return {
+    callsPerRequest: total.calls / requests,
+    rowsPerRequest: total.rows / requests,
+    alarmRows: total.alarmRows,
+  };
+}
+
+/** How much longer workerd takes to come up with Weir than with the plain proxy. */
+export async function startUp({ originUrl }) {
+  const workers = { weir: await workerOf("weir", originUrl), plain: await workerOf("plain", originUrl) };
+  const times = { weir: [], plain: [] };
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [name, worker] of Object.entries(workers)) {
+      const start = performance.now();
+      const miniflare = new Miniflare({ ...LOCAL, workers: [worker] });
+      await miniflare.ready;
+      times[name].push(performance.now() - start);
+      await miniflare.dispose();
+    }
+  }
+  return median(times.weir) - median(times.plain);
+}

@@ -1,0 +1,11 @@
+// Weir's proxy call alone.
+import { forward } from "../../src/gateway/proxy.ts";
+
+export { Meter } from "./meter.ts";
+
+export default {
+  fetch(request, env) {
+    const { pathname, search } = new URL(request.url);
+    return forward(env.WEIR_ORIGIN + pathname + search, request, request.headers, 60_000);
+  },
+};

@@ -1,0 +1,8 @@
+// The bundle that `wrangler deploy` would upload, with its objects metered.
+import * as weir from "../../.wrangler/bench/worker.js";
+import { metered } from "./meter.ts";
+
+export { Meter } from "./meter.ts";
+export const Limiter = metered(weir.Limiter, ["run"]);
+export const { PolicyBook } = weir;
+export default weir.default;

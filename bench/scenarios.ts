@@ -5,7 +5,9 @@ import { workerOf } from "./contenders.ts";
 import { keyOf, median, SPREAD } from "./rig.ts";
 
 const ROUNDS = 5;
-const RUN_MS = 3000;
+/** Untimed load before each run. A Worker idles while the others run, and 200 objects take a while to wake. */
+const LEAD_IN_MS = { hot: 300, spread: 2500, flood: 300 };
+const RUN_MS = { hot: 2000, spread: 3000, flood: 2000 };
 /** Long enough for open reserves to be written, so that those rows are counted and disturb no other run. */
 const SETTLE_MS = 2200;
 
@@ -27,9 +29,10 @@ export async function throughput({ contenders, weir, load }, name) {
   for (let round = 0; round < ROUNDS; round++) {
     for (const turn of contenders.keys()) {
       const contender = contenders[(round + turn) % contenders.length];
-      runs
-        .get(contender)
-        .push(await load(contender, identities, [statusOf(contender)], { durationMs: RUN_MS }));
+      const run = (durationMs) => load(contender, identities, [statusOf(contender)], { durationMs });
+      const leadIn = await run(LEAD_IN_MS[name]);
+      const timed = await run(RUN_MS[name]);
+      runs.get(contender).push({ ...timed, count: leadIn.count + timed.count });
       if (contender === weir && name !== "flood") await sleep(SETTLE_MS);
     }
   }

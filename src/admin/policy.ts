@@ -90,7 +90,5 @@ function ifMatch({ headers }: Exchange): number[] | undefined {
 }
 
 function answerEdition(exchange: Exchange, { revision, source, policy }: Edition): Response {
-  return answerJson(exchange, 200, { revision, source, policy: policy.document }, [
-    ["ETag", `"${revision}"`],
-  ]);
+  return answerJson(exchange, 200, { revision, source, policy: policy.document }, { ETag: `"${revision}"` });
 }

@@ -1,10 +1,12 @@
 import type { Rule } from "./rule.ts";
 
 /** The longest that a stored reserve covers charges for. */
-export const RESERVE_MS = 4000;
-const PACE_MS = 2000;
+export const RESERVE_MS = 8000;
+const PACE_MS = 1000;
 /** With fewer recent charges than this, writing each one is cheaper than keeping the object awake. */
-const BUSY_CHARGES = 6;
+const BUSY_CHARGES = 3;
+/** Recent traffic is that of one or two seconds, so this many times it lasts about as long as the reserve. */
+const HEADROOM = 8;
 
 interface Traffic {
   stretch: number;
@@ -38,10 +40,13 @@ export class Reserve {
     this.#current.charges++;
   }
 
-  /** As much as the caller has spent lately, within the bound. 0 if that would not save a write. */
+  /** What the caller is likely to spend, within the bound. 0 if that would not save a write. */
   worthwhile(rule: Rule, now: number): number {
     this.#roll(now);
-    const amount = Math.min(crashBound(rule), this.#current.units + (this.#previous?.units ?? 0));
+    const amount = Math.min(
+      crashBound(rule),
+      HEADROOM * (this.#current.units + (this.#previous?.units ?? 0)),
+    );
     const charges = this.#current.charges + (this.#previous?.charges ?? 0);
     return charges >= BUSY_CHARGES && amount >= this.#lastCost ? amount : 0;
   }

@@ -1,7 +1,8 @@
 import type { Identified } from "../identity/identify.ts";
 import type { Caller } from "../policy/facts.ts";
+import { type Gauge, gaugesOf } from "../policy/gauge.ts";
 import type { Plan } from "../policy/plan.ts";
-import { addGauges, answerProblem, gaugesOf } from "./answer.ts";
+import { addGauges, answerProblem } from "./answer.ts";
 import { decisionOf } from "./decision.ts";
 import { type Exchange, factsOf } from "./exchange.ts";
 import { judge } from "./judge.ts";
@@ -41,10 +42,16 @@ async function admitAndServe(
     return served instanceof Response ? served : answerProblem(exchange, problemOf(served));
   };
   let response: Response;
-  if (refusal) response = answerProblem(exchange, refusal);
-  else response = await (needsTab(plan) ? new Tab(exchange, standings).run(call) : call());
-  const gauges = gaugesOf(standings);
-  addGauges(exchange, response, gauges);
+  let gauges: Gauge[];
+  if (refusal) {
+    gauges = gaugesOf(standings);
+    response = answerProblem(exchange, refusal, gauges);
+  } else {
+    response = await (needsTab(plan) ? new Tab(exchange, standings).run(call) : call());
+    // Read only now, since settling changes them.
+    gauges = gaugesOf(standings);
+    addGauges(exchange, response, gauges);
+  }
   exchange.isolate.report(decisionOf(exchange, caller, plan, judgement, response.status, gauges));
   return response;
 }

@@ -14,8 +14,10 @@ export async function forward(
   const abort = new AbortController();
   const timer = setTimeout(() => abort.abort(), timeoutMs);
   try {
+    const { method, body } = request;
     // Only a copy of a whole request may have a body with GET.
-    const answer = await fetch(new Request(url, request), {
+    const answer = await fetch(body ? new Request(url, request) : url, {
+      ...(!body && { method }),
       headers,
       redirect: "manual",
       encodeResponseBody: "manual",

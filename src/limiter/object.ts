@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Store } from "../engine/store.ts";
 import { Keeper } from "./keeper.ts";
-import type { Answer, Operation } from "./protocol.ts";
+import type { Operation } from "./protocol.ts";
 
 /** An object outlives its counters by this much, so that a slow caller does not rebuild it every time. */
 const LINGER_MS = 2 * 60_000;
@@ -13,13 +13,15 @@ export class Limiter extends DurableObject<unknown> {
   #keeper = new Keeper(this.#store);
   #alarmSet = false;
 
-  async run(operations: Operation[]): Promise<Answer[]> {
+  /** Takes operations and gives answers as JSON, which crosses more cheaply than objects do. */
+  async run(json: string): Promise<string> {
+    const operations: Operation[] = JSON.parse(json);
     const { answers, wroteUntil } = this.#keeper.run(operations, Date.now());
     if (wroteUntil > 0 && !this.#alarmSet) {
       this.#alarmSet = true;
       if ((await this.ctx.storage.getAlarm()) === null) await this.#wakeAfter(wroteUntil);
     }
-    return answers;
+    return JSON.stringify(answers);
   }
 
   /** Deletes the object once nothing in it matters. No decision depends on this having run. */

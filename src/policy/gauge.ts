@@ -25,7 +25,13 @@ export interface Gauge {
 
 export const seconds = (ms: number): number => Math.ceil(ms / 1000);
 
-export function gaugeOf({ limit, reading, now }: { limit: Limit; reading: Reading; now: number }): Gauge {
+interface Measured {
+  limit: Limit;
+  reading: Reading;
+  now: number;
+}
+
+export function gaugeOf({ limit, reading, now }: Measured): Gauge {
   const resetAt = reading.verdict === "later" ? reading.retryAt : reading.resetAt;
   const { start, end } = windowAt(limit.rule, now);
   return {
@@ -42,8 +48,19 @@ export function gaugeOf({ limit, reading, now }: { limit: Limit; reading: Readin
   };
 }
 
-/** Shadow limits and global ones are the operator's business, and show in no header. */
-export const isShown = ({ limit }: { limit: Limit }): boolean => !limit.shadow && !limit.by.global;
+/** One gauge for each limit that a caller may see. Shadow limits and global ones are the operator's business. */
+export function gaugesOf(standings: Measured[]): Gauge[] {
+  const gauges: Gauge[] = [];
+  for (const standing of standings) {
+    if (standing.limit.shadow || standing.limit.by.global) continue;
+    const gauge = gaugeOf(standing);
+    // A request that reads two ways can meet a limit twice.
+    const twin = gauges.find(({ limit }) => limit === gauge.limit);
+    if (!twin) gauges.push(gauge);
+    else if (isTighter(gauge, twin)) Object.assign(twin, gauge);
+  }
+  return gauges;
+}
 
 export function isWarning({ limit: { warnAt, rule }, used, size }: Gauge): boolean {
   return (warnAt !== undefined && used * WHOLE >= size * warnAt) || (rule.grace !== undefined && used > size);

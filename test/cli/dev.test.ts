@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { COMPATIBILITY_DATE } from "../../src/cli/dev/runtime.ts";
+import { COMPATIBILITY } from "../../src/cli/dev/runtime.ts";
 import { launch, ROOT, scratch, startDev, weirCommand } from "../support/cli.ts";
 import { atOnce, open, send, tally } from "../support/http.ts";
 import { startOrigin } from "../support/origin.ts";
@@ -100,7 +100,6 @@ test("wrangler dev runs the Worker that is deployed", async () => {
   await expect.poll(() => run.stdout, { timeout: 45_000 }).toContain("Ready on");
   const url = /Ready on (\S+)/.exec(run.stdout)[1];
   expect(tally(await atOnce(12, () => send(url, "/")))).toEqual({ 200: 10, 429: 2 });
-  expect(readFileSync(join(ROOT, "wrangler.toml"), "utf8")).toContain(
-    `compatibility_date = "${COMPATIBILITY_DATE}"`,
-  );
+  const config = readFileSync(join(ROOT, "wrangler.toml"), "utf8");
+  for (const setting of Object.values(COMPATIBILITY).flat()) expect(config).toContain(`"${setting}"`);
 });

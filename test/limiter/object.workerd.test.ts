@@ -6,8 +6,9 @@ import { chargeOf, ruleOf } from "../engine/timeline.ts";
 
 const START = Date.UTC(2046, 0, 1);
 const newObject = () => env.WEIR_LIMITER.getByName(crypto.randomUUID());
-const take = async (object, rule) =>
-  (await object.run([{ op: "take", charges: [chargeOf(rule)] }]))[0].admitted;
+const ask = async (op, object, rule) =>
+  JSON.parse(await object.run(JSON.stringify([{ op, charges: [chargeOf(rule)] }])))[0].admitted;
+const take = (object, rule) => ask("take", object, rule);
 const setClock = (now) => vi.spyOn(Date, "now").mockReturnValue(now);
 const stored = (object) =>
   runInDurableObject(object, async (_, { storage }) => ({
@@ -68,6 +69,6 @@ test("an alarm keeps what still counts, and an object that deleted itself can be
 
 test("a peek stores nothing", async () => {
   const object = newObject();
-  await object.run([{ op: "peek", charges: [chargeOf(ruleOf("token-bucket", 1, 1000))] }]);
+  await ask("peek", object, ruleOf("token-bucket", 1, 1000));
   expect(await stored(object)).toEqual({ rows: 0, alarm: null });
 });

@@ -113,7 +113,7 @@ export function simulate({ seed, algorithm, faults, seen, sabotage = {} }) {
     async function transport(_, operations) {
       await time.sleep(random(mishap(30) ? 400 : 15));
       if (mishap(40)) throw new Error("The call was lost.");
-      const answers = object.run(structuredClone(operations));
+      const answers = object.run(JSON.parse(JSON.stringify(operations)));
       await time.sleep(random(mishap(20) ? 900 : 15));
       if (mishap(40)) throw new Error("The reply was lost.");
       return answers;

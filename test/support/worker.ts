@@ -69,7 +69,7 @@ function faultyObjects(kind, namespace, request) {
 
 export class Limiter extends RealLimiter {
   async run(operations) {
-    counts.operations = (counts.operations ?? 0) + operations.length;
+    counts.operations = (counts.operations ?? 0) + JSON.parse(operations).length;
     const answers = await super.run(operations);
     if (world.faults.limiter !== "reset") return answers;
     await this.ctx.storage.sync();

@@ -1,8 +1,11 @@
 import { build } from "esbuild";
 import type { MiniflareOptions } from "miniflare";
 
-/** Keep this equal to the date in wrangler.toml. */
-export const COMPATIBILITY_DATE = "2026-12-01";
+/** As in wrangler.toml. */
+export const COMPATIBILITY = {
+  compatibilityDate: "2026-12-01",
+  compatibilityFlags: ["no_nodejs_compat", "no_nodejs_compat_v2"],
+};
 
 const OBJECTS = { WEIR_LIMITER: "Limiter", WEIR_POLICIES: "PolicyBook" };
 
@@ -49,7 +52,7 @@ export function weirWorker(
     mainModule: "worker.js",
     modules: { "worker.js": { type: "esm" as const, contents: script } },
   };
-  return { config: { name, compatibilityDate: COMPATIBILITY_DATE, manifest, env, exports } };
+  return { config: { name, ...COMPATIBILITY, manifest, env, exports } };
 }
 
 /** Miniflare on loopback alone, asking nothing of Cloudflare. */

@@ -2,7 +2,8 @@ import type { Gauge } from "../../policy/gauge.ts";
 import type { Policy } from "../../policy/policy.ts";
 import type { Problem } from "../problem.ts";
 
-export type Fields = [name: string, value: string][];
+/** Headers as a plain object, which is the cheapest form for the runtime to take. */
+export type Fields = Record<string, string>;
 
 export interface Wording {
   body: object;

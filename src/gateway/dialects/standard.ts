@@ -42,20 +42,22 @@ function stateItem({ limit, remaining, resetMs }: Gauge): string {
 /** The IETF fields, the two common three-field families, and RFC 9457 problems. */
 export const standard: Dialect = {
   fields(gauges, { headers: families }) {
-    const fields: Fields = [];
+    const fields: Fields = {};
     const main = tightest(gauges);
     if (!main) return fields;
     if (families.includes("ietf")) {
-      fields.push(["RateLimit-Policy", gauges.map(policyItem).join(", ")]);
-      fields.push(["RateLimit", gauges.map(stateItem).join(", ")]);
+      fields["RateLimit-Policy"] = gauges.map(policyItem).join(", ");
+      fields.RateLimit = gauges.map(stateItem).join(", ");
     }
     if (families.includes("ratelimit")) {
-      fields.push(["RateLimit-Limit", `${main.size}`], ["RateLimit-Remaining", `${main.remaining}`]);
-      fields.push(["RateLimit-Reset", `${seconds(main.resetMs)}`]);
+      fields["RateLimit-Limit"] = `${main.size}`;
+      fields["RateLimit-Remaining"] = `${main.remaining}`;
+      fields["RateLimit-Reset"] = `${seconds(main.resetMs)}`;
     }
     if (families.includes("x-ratelimit")) {
-      fields.push(["X-RateLimit-Limit", `${main.size}`], ["X-RateLimit-Remaining", `${main.remaining}`]);
-      fields.push(["X-RateLimit-Reset", `${seconds(main.resetAt)}`]);
+      fields["X-RateLimit-Limit"] = `${main.size}`;
+      fields["X-RateLimit-Remaining"] = `${main.remaining}`;
+      fields["X-RateLimit-Reset"] = `${seconds(main.resetAt)}`;
     }
     return fields;
   },

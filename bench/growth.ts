@@ -1,4 +1,5 @@
 // npm run bench:growth. Weir's own code at two sizes, in this process, on storage kept in memory.
+import { setTimeout as sleep } from "node:timers/promises";
 import { encodeValue } from "../src/config/format.ts";
 import { Ledger } from "../src/engine/ledger.ts";
 import { openExchange } from "../src/gateway/exchange.ts";
@@ -81,8 +82,7 @@ async function callers(size) {
     globalThis.gc();
     return process.memoryUsage().heapUsed;
   };
-  const before = heap();
-  const isolate = new Isolate(compilePolicy(benchPolicy()).value);
+  let isolate = new Isolate(compilePolicy(benchPolicy()).value);
   const time = await microsecondsEach(size, async () => {
     for (let n = 0; n < size; n++) {
       hash = digest(`key-${n}`);
@@ -95,7 +95,12 @@ async function callers(size) {
       if (status !== 200) throw new Error(`A caller got ${status}.`);
     }
   });
-  return { time, note: `${((heap() - before) / 2 ** 20).toFixed(1)} MB held`, isolate };
+  // Timers that have been cleared, and Node's own requests, are let go a moment later.
+  await sleep(50);
+  const withIsolate = heap();
+  isolate = undefined;
+  await sleep(50);
+  return { time, note: `${((withIsolate - heap()) / 2 ** 20).toFixed(1)} MB held` };
 }
 
 for (const [measure, sizes] of [
@@ -104,7 +109,7 @@ for (const [measure, sizes] of [
   [callers, [10_000, 100_000]],
 ]) {
   const rounds = sizes.map(() => []);
-  for (let round = 0; round < 3; round++) {
+  for (let round = 0; round < (measure === callers ? 1 : 5); round++) {
     for (const [index, size] of sizes.entries()) {
       const { time, note } = await measure(size);
       rounds[index].push({ time, note });

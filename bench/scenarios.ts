@@ -6,7 +6,7 @@ import { keyOf, median, SPREAD } from "./rig.ts";
 
 const ROUNDS = 5;
 /** Untimed load before each run. A Worker idles while the others run, and 200 objects take a while to wake. */
-const LEAD_IN_MS = { hot: 300, spread: 2500, flood: 300 };
+const LEAD_IN_MS = { hot: 300, spread: 4000, flood: 300 };
 const RUN_MS = { hot: 2000, spread: 3000, flood: 2000 };
 /** Long enough for open reserves to be written, so that those rows are counted and disturb no other run. */
 const SETTLE_MS = 2200;

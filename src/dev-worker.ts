@@ -1,7 +1,7 @@
 import { env, WorkerEntrypoint } from "cloudflare:workers";
 import { gatewayOn } from "./app.ts";
 import { policyBook } from "./config/policy-book.ts";
-import { logRefusal } from "./gateway/decision.ts";
+
 import type { WeirEnv } from "./gateway/env.ts";
 import { Isolate } from "./gateway/isolate.ts";
 import { compilePolicy } from "./policy/policy.ts";
@@ -19,10 +19,7 @@ if ("flaws" in compiled) throw new Error("The command line let a faulty policy t
 
 const isolate = new Isolate(compiled.value, {
   defaultOrigin: bindings.DEV_ORIGIN,
-  report(decision) {
-    logRefusal(decision);
-    log("decision", { ...decision });
-  },
+  onDecision: (decision) => log("decision", { ...decision }),
 });
 
 /** Reached by a service binding alone, so it needs no admin token and has no route. */

@@ -1,13 +1,13 @@
 import type { Caller } from "../policy/facts.ts";
 import { type Gauge, tightest } from "../policy/gauge.ts";
 import type { Plan } from "../policy/plan.ts";
-import { log } from "../runtime/log.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Judgement } from "./judge.ts";
 import { retryAfterOf } from "./problem.ts";
 
 /** What became of one request. */
 export interface Decision {
+  at: number;
   admitted: boolean;
   status: number;
   method: string;
@@ -27,7 +27,7 @@ export interface Decision {
 }
 
 export function decisionOf(
-  { request, url }: Exchange,
+  { method, url, now }: Exchange,
   caller: Caller,
   plan: Plan,
   { refusal, shadowed, degraded }: Judgement,
@@ -35,9 +35,10 @@ export function decisionOf(
   gauges: Gauge[],
 ): Decision {
   return {
+    at: now,
     admitted: !refusal,
     status,
-    method: request.method,
+    method,
     path: url.pathname,
     route: plan.route.name,
     identity: caller.identity,
@@ -49,24 +50,4 @@ export function decisionOf(
     retryAfter: refusal && retryAfterOf(refusal),
     degraded,
   };
-}
-
-export function logRefusal(decision: Decision): void {
-  const { admitted, status, reason, identity, tier, method, route, violated, shadowed, retryAfter } =
-    decision;
-  if (!admitted) {
-    log("refusal", {
-      status,
-      reason,
-      identity,
-      tier,
-      method,
-      route,
-      violated,
-      retryAfter,
-      degraded: decision.degraded || undefined,
-    });
-  } else if (shadowed.length > 0) {
-    log("shadow-refusal", { identity, tier, method, route, violated: shadowed });
-  }
 }

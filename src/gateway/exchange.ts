@@ -9,11 +9,15 @@ import type { Policy } from "../policy/policy.ts";
 import type { Background } from "../runtime/background.ts";
 import type { WeirEnv } from "./env.ts";
 import type { Isolate } from "./isolate.ts";
+import { splitUrl, type Target } from "./target.ts";
 
 /** One request, with the one revision of the policy by which all of it is judged. */
 export interface Exchange extends Visitor {
   request: Request;
-  url: URL;
+  /** When the request arrived. */
+  now: number;
+  method: string;
+  url: Target;
   ip: string;
   env: WeirEnv;
   isolate: Isolate;
@@ -31,10 +35,12 @@ export async function openExchange(
   const edition = await isolate.policies.current(env.WEIR_KV, background);
   const { policy } = edition;
   const { headers } = request;
-  const url = new URL(request.url);
+  const url = splitUrl(request.url);
   const ip = clientAddress(headers);
   return {
     request,
+    now: Date.now(),
+    method: request.method,
     headers,
     url,
     query: url.search,
@@ -49,18 +55,16 @@ export async function openExchange(
   };
 }
 
-export function factsOf({ request, headers, url, query, ip }: Exchange, caller: Caller): Facts {
-  const cf = request.cf as IncomingRequestCfProperties | undefined;
+export function factsOf({ request, now, method, headers, url, query, ip }: Exchange, caller: Caller): Facts {
   return {
-    method: request.method.toUpperCase(),
+    method: method.toUpperCase(),
     host: url.hostname,
     path: url.pathname,
     query,
     header: (name) => headers.get(name),
     ip,
-    asn: cf?.asn,
-    country: cf?.country,
+    network: () => (request.cf as IncomingRequestCfProperties | undefined) ?? {},
     caller,
-    now: Date.now(),
+    now,
   };
 }

@@ -1,7 +1,8 @@
 import type { Identified } from "../identity/identify.ts";
 import { type Admission, refuses, type Standing } from "../limiter/ask.ts";
-import { gaugeOf } from "../policy/gauge.ts";
+import { type Gauge, gaugeOf } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
+import type { Worded } from "./answer.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Planned } from "./planning.ts";
 import { type Problem, problemOf } from "./problem.ts";
@@ -13,7 +14,12 @@ export interface Judgement {
   shadowed: string[];
   standings: Standing<Limit>[];
   degraded: boolean;
+  /** The refusal as it goes on the wire, once that has been worked out. */
+  worded?: Worded & { gauges: Gauge[] };
 }
+
+/** A remembered refusal comes back as the same object many times in a flood, and is worded once. */
+const judged = new WeakMap<Admission, Judgement>();
 
 /** Admits a request, or says why not. */
 export async function judge(exchange: Exchange, identified: Identified, plan: Planned): Promise<Judgement> {
@@ -28,11 +34,15 @@ export async function judge(exchange: Exchange, identified: Identified, plan: Pl
   if (refusal) return { ...unasked, refusal };
 
   const admission = await isolate.limiters.admit(link, plan.asks, identified.caller.tier);
+  const known = identified.failure ? undefined : judged.get(admission);
+  if (known) return known;
   const { standings, degraded } = admission;
   const shadowed = standings
     .filter((standing) => standing.limit.shadow && refuses(standing))
     .map(({ limit }) => limit.name);
-  return { refusal: problemOfAdmission(admission, identified), shadowed, standings, degraded };
+  const judgement = { refusal: problemOfAdmission(admission, identified), shadowed, standings, degraded };
+  if (judgement.refusal && !identified.failure) judged.set(admission, judgement);
+  return judgement;
 }
 
 /** The reason to turn a request away before any limit is asked, if there is one. */

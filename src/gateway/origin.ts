@@ -19,7 +19,7 @@ export async function callOrigin(
   if (base === undefined) return { kind: "no-origin" };
   if (climbsOut(url.pathname) && new URL(base).pathname !== "/") return { kind: "bad-path" };
   // Joined as text, so that a path that starts with `//` cannot name another host.
-  const target = base + request.url.slice(request.url.indexOf("/", url.protocol.length + 2));
+  const target = base + url.pathname + url.search;
   const answer = await forward(
     target,
     request,
@@ -38,16 +38,20 @@ function originOf({ env, isolate, policy, url }: Exchange, { route }: Plan): str
   return NO_ZONE.test(url.hostname) ? undefined : own;
 }
 
-function originHeaders({ request, env, ip, url }: Exchange, caller: Caller, tier: string): Headers {
-  const headers = new Headers(request.headers);
-  for (const name of request.headers.keys()) {
+function originHeaders(
+  { request, headers: sent, env, ip, url }: Exchange,
+  caller: Caller,
+  tier: string,
+): Headers {
+  const headers = new Headers(sent);
+  for (const name of sent.keys()) {
     // CGI servers read an underscore as a dash.
     if (/^(weir[-_]|x[-_]forwarded[-_](for|host|proto)$)/.test(name)) headers.delete(name);
   }
   headers.set("Weir-Identity", caller.identity.replace(/[^ -$&-~]+/g, encodeURIComponent));
   headers.set("Weir-Tier", tier);
   headers.set("X-Forwarded-Host", url.host);
-  headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));
+  headers.set("X-Forwarded-Proto", url.scheme);
   if (ip) headers.set("X-Forwarded-For", ip);
 
   if (env.ORIGIN_SECRET) headers.set("Weir-Secret", env.ORIGIN_SECRET);

@@ -2,7 +2,7 @@ import type { Identified } from "../identity/identify.ts";
 import type { Caller } from "../policy/facts.ts";
 import { type Gauge, gaugesOf } from "../policy/gauge.ts";
 import type { Plan } from "../policy/plan.ts";
-import { addGauges, answerProblem } from "./answer.ts";
+import { addGauges, answer, answerProblem, wordRefusal } from "./answer.ts";
 import { decisionOf } from "./decision.ts";
 import { type Exchange, factsOf } from "./exchange.ts";
 import { judge } from "./judge.ts";
@@ -22,10 +22,10 @@ export type Serve = (
 export async function guard(exchange: Exchange, serve: Serve): Promise<Response> {
   const identified = await exchange.isolate.identifier.identify(exchange.policy.identity, exchange);
   const plan = await planRequest(exchange, factsOf(exchange, identified.caller));
-  const answer = admitAndServe(exchange, identified, plan, serve);
+  const response = admitAndServe(exchange, identified, plan, serve);
   // What is open must be settled even if the client leaves.
-  if (needsTab(plan)) exchange.background.waitUntil(answer);
-  return answer;
+  if (needsTab(plan)) exchange.background.waitUntil(response);
+  return response;
 }
 
 async function admitAndServe(
@@ -44,14 +44,18 @@ async function admitAndServe(
   let response: Response;
   let gauges: Gauge[];
   if (refusal) {
-    gauges = gaugesOf(standings);
-    response = answerProblem(exchange, refusal, gauges);
+    judgement.worded ??= wordRefusal(exchange, refusal, standings);
+    gauges = judgement.worded.gauges;
+    response = answer(exchange, judgement.worded);
   } else {
     response = await (needsTab(plan) ? new Tab(exchange, standings).run(call) : call());
     // Read only now, since settling changes them.
     gauges = gaugesOf(standings);
     addGauges(exchange, response, gauges);
   }
-  exchange.isolate.report(decisionOf(exchange, caller, plan, judgement, response.status, gauges));
+  exchange.isolate.report(
+    decisionOf(exchange, caller, plan, judgement, response.status, gauges),
+    exchange.background,
+  );
   return response;
 }

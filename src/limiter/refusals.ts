@@ -3,6 +3,8 @@ import { type Admission, type Ask, type Claim, refuses, type Standing, type Term
 
 const LONGEST_MS = 1000;
 const KINDS_AN_OBJECT = 8;
+/** A remembered wait is counted down in steps of this, which is less than the trip to an object takes. */
+const AGEING_MS = 10;
 
 interface Memory {
   asks: Ask[];
@@ -47,13 +49,16 @@ export class Refusals {
         .get(object)
         ?.find((one) => one.askedAt <= now && now < one.until && sameAsks(one.asks, asks));
       if (!memory) continue;
-      const { verdict, standings } = memory.admission as Admission<Limit>;
-      const age = Math.max(0, now - memory.answeredAt);
-      return {
-        verdict,
-        standings: standings.map((standing) => ({ ...standing, now: standing.now + age })),
-        degraded: false,
-      };
+      const age = now - memory.answeredAt;
+      if (age >= AGEING_MS) {
+        const standings = memory.admission.standings.map((standing) => ({
+          ...standing,
+          now: standing.now + age,
+        }));
+        memory.admission = { ...memory.admission, standings };
+        memory.answeredAt = now;
+      }
+      return memory.admission as Admission<Limit>;
     }
     return undefined;
   }

@@ -24,8 +24,7 @@ export interface Facts {
   query: string;
   header(name: string): string | null;
   ip: string;
-  asn?: number | undefined;
-  country?: string | undefined;
+  network(): { asn?: number | undefined; country?: string | undefined };
   caller: Caller;
   now: number;
   /** Absent until it has been read, which the plan asks for only when a rule needs it. */

@@ -83,9 +83,9 @@ function valuesOf(
     case "ip":
       return [addressIdentity(facts.ip, ipv6Prefix)];
     case "asn":
-      return [facts.asn?.toString()];
+      return [facts.network().asn?.toString()];
     case "country":
-      return [facts.country];
+      return [facts.network().country];
     case "route":
       return routes.map((route) => (route === DEFAULT_ROUTE ? undefined : route.name));
     case "method":

@@ -12,6 +12,7 @@ describe.each(["token-bucket", "sliding-log"])("%s", (algorithm) => {
     const answers = await atOnce(1000, (index) => weir.send("/", { isolate: index % 4 }));
     expect(tally(answers)).toEqual({ 200: 100, 429: 900 });
     expect(weir.origin.seen).toHaveLength(100);
+    await expect.poll(() => weir.logged("refusal")).toHaveLength(900);
     const remainders = answers
       .filter(({ status }) => status === 200)
       .map(({ headers }) => headers["ratelimit-remaining"]);

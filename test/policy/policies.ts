@@ -22,6 +22,7 @@ export function planOf(
     host: "api.example.com",
     ip: "192.0.2.1",
     now: 0,
+    network: () => facts,
     header: (name) => new Headers(headers).get(name),
     caller: { identity, tier, verified: true, ...caller },
     ...facts,

@@ -107,13 +107,24 @@ export function simulate({ seed, algorithm, faults, seen, sabotage = {} }) {
       rule,
     }));
     const decisions = [];
+    const errors = [];
     const object = simulatedObject(time, decisions, seen, sabotage);
     const mishap = (oneIn) => faults && random(oneIn) === 0;
+
+    /** Admission would take an error for one more failed call, so it is kept to be thrown at the end. */
+    function runOrNote(operations) {
+      try {
+        return object.run(operations);
+      } catch (error) {
+        errors.push(error);
+        throw error;
+      }
+    }
 
     async function transport(_, operations) {
       await time.sleep(random(mishap(30) ? 400 : 15));
       if (mishap(40)) throw new Error("The call was lost.");
-      const answers = object.run(JSON.parse(JSON.stringify(operations)));
+      const answers = runOrNote(JSON.parse(JSON.stringify(operations)));
       await time.sleep(random(mishap(20) ? 900 : 15));
       if (mishap(40)) throw new Error("The reply was lost.");
       return answers;
@@ -154,6 +165,7 @@ export function simulate({ seed, algorithm, faults, seen, sabotage = {} }) {
       requests.at(-1).catch(() => {});
     }
     await Promise.all(requests);
+    if (errors.length > 0) throw errors[0];
     seen.remembered += remembered.length;
     if (!slots) judge({ rule: rules[0], faults, decisions, passed, remembered });
   });

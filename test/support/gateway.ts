@@ -92,7 +92,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     const sockets = [{ host: "127.0.0.1" }, { host: "127.0.0.1", entrypoint: "Control" }];
     miniflare = new Miniflare({
       ...LOCAL,
-      handleStructuredLogs: ({ message }) => weir.logs.push(message),
+      handleStructuredLogs: ({ message }) => weir.logs.push(...message.split("\n")),
       workers: [{ ...weirWorker("weir", script, bindings), dev: { unsafeDirectSockets: sockets } }],
     });
     weir.url = (await (edge ? miniflare.ready : miniflare.unsafeGetDirectURL("weir"))).origin;

@@ -40,7 +40,7 @@ export function showWorkerLog({ level, message }: { level: string; message: stri
   if (message.startsWith('{"event":"decision"')) {
     console.log(describe(JSON.parse(message)));
   } else if (message.startsWith('{"event":') && (level === "error" || !process.stderr.isTTY)) {
-    console.error(printable(message));
+    console.error(message.split("\n").map(printable).join("\n"));
   } else if (level === "error" && !/^(workerd|kj)\/|^stack:/.test(message)) {
     console.error(message.split("\n").map(printable).join("\n"));
   }

@@ -34,8 +34,8 @@ export function compileConditions(conditions: Conditions): Match {
   if (paths) tests.push((_, segments) => answerOf(paths.some((pattern) => pattern.test(segments))));
   if (host) tests.push(textTest(host.map(plainHost), ({ facts }) => plainHost(facts.host)));
   if (ip) tests.push(({ address }) => answerOf(address !== null && ip.some((covers) => covers(address))));
-  if (asn) tests.push(({ facts }) => answerOf(facts.asn !== undefined && asn.includes(facts.asn)));
-  if (country) tests.push(textTest(country, ({ facts }) => facts.country));
+  if (asn) tests.push(({ facts }) => answerOf(asn.includes(facts.network().asn ?? -1)));
+  if (country) tests.push(textTest(country, ({ facts }) => facts.network().country));
   if (identity) tests.push(textTest(identity, ({ facts }) => facts.caller.identity));
   if (tier) tests.push(textTest(tier, (subject) => subject.tier));
   tests.push(

@@ -1,0 +1,27 @@
+/** The parts of a request's URL, named as `URL` names them. */
+export interface Target {
+  origin: string;
+  scheme: string;
+  host: string;
+  hostname: string;
+  pathname: string;
+  /** With its `?`, even if nothing follows. */
+  search: string;
+}
+
+/** The runtime has parsed the URL already, and each read of a `URL` is a costly call into it. */
+export function splitUrl(url: string): Target {
+  const hostAt = url.indexOf("//") + 2;
+  const pathAt = url.indexOf("/", hostAt);
+  const end = url.includes("#") ? url.indexOf("#") : url.length;
+  const queryAt = Math.min(end, url.includes("?") ? url.indexOf("?") : end);
+  const host = url.slice(hostAt, pathAt);
+  return {
+    origin: url.slice(0, pathAt),
+    scheme: url.slice(0, hostAt - 3),
+    host,
+    hostname: host.replace(/:\d+$/, ""),
+    pathname: url.slice(pathAt, queryAt),
+    search: url.slice(queryAt, end),
+  };
+}

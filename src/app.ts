@@ -20,11 +20,14 @@ export function gatewayOn(isolate: Isolate): Gateway {
     })
     .onError((error) => {
       logFault("gateway-fault", error);
-      const { body, contentType } = standard.word({
-        status: 500,
-        reason: "gateway-fault",
-        detail: "The gateway failed.",
-      });
+      const { body, contentType = "" } = standard.word(
+        {
+          status: 500,
+          reason: "gateway-fault",
+          detail: "The gateway failed.",
+        },
+        [],
+      );
       return Response.json(body, {
         status: 500,
         headers: { "Content-Type": contentType, "Cache-Control": "no-store" },

@@ -8,6 +8,7 @@ import { compilePolicy } from "./policy/policy.ts";
 import { log } from "./runtime/log.ts";
 
 export { PolicyBook } from "./config/policy-book.ts";
+export { IdempotencyKey } from "./idempotency/object.ts";
 export { Limiter } from "./limiter/object.ts";
 
 // What `weir dev` runs: the gateway of worker.ts, with the policy file handed in. It is never deployed.

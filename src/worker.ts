@@ -4,6 +4,7 @@ import { Isolate } from "./gateway/isolate.ts";
 import { loadPolicyOrThrow } from "./policy/load.ts";
 
 export { PolicyBook } from "./config/policy-book.ts";
+export { IdempotencyKey } from "./idempotency/object.ts";
 export { Limiter } from "./limiter/object.ts";
 
 // Loaded at start-up, so that a faulty policy stops the deploy rather than the traffic.

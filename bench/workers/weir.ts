@@ -4,5 +4,5 @@ import { metered } from "./meter.ts";
 
 export { Meter } from "./meter.ts";
 export const Limiter = metered(weir.Limiter, ["run"]);
-export const { PolicyBook } = weir;
+export const { PolicyBook, IdempotencyKey } = weir;
 export default weir.default;

@@ -1,6 +1,7 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { answerProblem } from "../gateway/answer.ts";
 import { answerPreflight } from "../gateway/cors.ts";
+import { DIALECTS } from "../gateway/dialects/dialects.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import { isPreflight } from "../policy/plan.ts";
@@ -10,10 +11,14 @@ import { type Endpoint, Rejection, turnAway } from "./context.ts";
 import { identityRoutes } from "./identities.ts";
 import { keyRoutes } from "./keys.ts";
 import { policyRoutes } from "./policy.ts";
-import { status } from "./status.ts";
+import { dialectStatus, status } from "./status.ts";
+
+/** Where a vendor's own status path is routed. No URL has a path with a space. */
+const DIALECT_STATUS = "/dialect status";
 
 /** Doubled slashes and letter case make no difference, or a slip would send the admin token to the origin. */
-function pathUnderPrefix({ url, policy: { prefix } }: Exchange): string | undefined {
+function pathUnderPrefix({ url, policy: { prefix, dialect } }: Exchange): string | undefined {
+  if (url.pathname === DIALECTS[dialect].status?.path) return DIALECT_STATUS;
   const path = url.pathname.includes("//") ? url.pathname.replace(/\/+/g, "/") : url.pathname;
   const isUnder =
     (path[prefix.length] ?? "/") === "/" &&
@@ -46,6 +51,7 @@ export const endpoints = new Hono<Endpoint>({
 })
   .use(withinAllowance)
   .get("/status", status)
+  .get(DIALECT_STATUS, dialectStatus)
   .route("/admin", admin)
   .notFound(({ env: exchange }) =>
     answerProblem(exchange, {

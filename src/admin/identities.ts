@@ -18,7 +18,7 @@ import { strictMap } from "../policy/validate.ts";
 import { duration, name, units } from "../policy/values.ts";
 import { log } from "../runtime/log.ts";
 import { badInput, type Endpoint, inKv, limiterUnavailable, readJson } from "./context.ts";
-import { limitsOf } from "./status.ts";
+import { peekGauges, statusOf } from "./status.ts";
 
 const overrideSchema = strictMap({
   limits: z
@@ -52,9 +52,11 @@ async function operate({ env: exchange, req }: Context<Endpoint>, operation: Ope
   if (!profile) throw limiterUnavailable();
   if (operation.op !== "profile") log(`identity-${operation.op}`, { identity, override: profile.override });
   const caller = await callerOf(exchange, identity, profile);
-  const tier = tierOf(policy, { ...caller, tier: named ?? caller.tier }) ?? policy.tiers.base;
+  const tier =
+    (named === undefined ? tierOf(policy, caller, exchange.now) : policy.tiers.byName.get(named)) ??
+    policy.tiers.base;
   const ip = /^ip:([^/]+)/.exec(identity)?.[1] ?? "";
-  const limits = await limitsOf(exchange, tier, { ...factsOf(exchange, caller), ip });
+  const limits = (await peekGauges(exchange, tier, { ...factsOf(exchange, caller), ip })).map(statusOf);
   const override = profile.override && {
     limits: profile.override.limits,
     until: new Date(profile.override.until).toISOString(),

@@ -1,9 +1,10 @@
 import type { Handler } from "hono";
 import { answerJson } from "../gateway/answer.ts";
+import { DIALECTS } from "../gateway/dialects/dialects.ts";
 import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
-import type { Facts } from "../policy/facts.ts";
-import { gaugeOf, seconds } from "../policy/gauge.ts";
+import type { Caller, Facts } from "../policy/facts.ts";
+import { type Gauge, gaugeOf, seconds } from "../policy/gauge.ts";
 import { planStatus, tierOf } from "../policy/plan.ts";
 import type { Tier } from "../policy/tiers.ts";
 import { type Endpoint, limiterUnavailable, turnAway } from "./context.ts";
@@ -18,30 +19,53 @@ export interface LimitStatus {
   banned?: boolean;
 }
 
-export async function limitsOf(
+export async function peekGauges(
   { isolate, link, policy }: Exchange,
   tier: Tier,
   facts: Facts,
-): Promise<LimitStatus[]> {
+): Promise<Gauge[]> {
   const standings = await isolate.limiters.peek(link, planStatus(policy, tier, facts));
   if (!standings) throw limiterUnavailable();
-  return standings.map((standing) => {
-    const { limit, size, remaining, banned } = gaugeOf(standing);
-    const reset = seconds(Math.max(0, standing.reading.resetAt - standing.now));
-    return { name: limit.name, unit: limit.unit, limit: size, remaining, reset, ...(banned && { banned }) };
-  });
+  // Nothing is being refused, so a reset is when the allowance is whole.
+  return standings.map((standing) =>
+    gaugeOf({ ...standing, reading: { ...standing.reading, verdict: "now" } }),
+  );
 }
 
-/** The caller's own limits. */
-export const status: Handler<Endpoint> = async ({ env: exchange }) => {
-  const { isolate, policy } = exchange;
-  const { caller, failure } = await isolate.identifier.identify(policy.identity, exchange);
-  const facts = factsOf(exchange, caller);
-  const inShadow = policy.mode === "shadow";
-  const tier = tierOf(policy, caller) ?? (inShadow ? policy.tiers.base : undefined);
-  if (!tier || (failure && !inShadow && (failure.kind !== "invalid" || policy.onInvalid === "reject"))) {
-    return turnAway(exchange, problemOf(failure ?? { kind: "unidentified" }));
-  }
-  const limits = await limitsOf(exchange, tier, facts);
-  return answerJson(exchange, 200, { identity: caller.identity, tier: tier.name, limits });
-};
+export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): LimitStatus {
+  return {
+    name: limit.name,
+    unit: limit.unit,
+    limit: size,
+    remaining,
+    reset: seconds(resetMs),
+    ...(banned && { banned }),
+  };
+}
+
+/** An endpoint that tells callers about themselves. */
+export function aboutCaller(
+  word: (exchange: Exchange, caller: Caller, tier: Tier, gauges: Gauge[]) => unknown,
+): Handler<Endpoint> {
+  return async ({ env: exchange }) => {
+    const { isolate, policy, now } = exchange;
+    const { caller, failure } = await isolate.identifier.identify(policy.identity, exchange);
+    const inShadow = policy.mode === "shadow";
+    const tier = tierOf(policy, caller, now) ?? (inShadow ? policy.tiers.base : undefined);
+    if (!tier || (failure && !inShadow && (failure.kind !== "invalid" || policy.onInvalid === "reject"))) {
+      return turnAway(exchange, problemOf(failure ?? { kind: "unidentified" }));
+    }
+    const gauges = await peekGauges(exchange, tier, factsOf(exchange, caller));
+    return answerJson(exchange, 200, await word(exchange, caller, tier, gauges));
+  };
+}
+
+export const status = aboutCaller((_, { identity }, tier, gauges) => ({
+  identity,
+  tier: tier.name,
+  limits: gauges.map(statusOf),
+}));
+
+export const dialectStatus = aboutCaller(({ policy }, _caller, _tier, gauges) =>
+  DIALECTS[policy.dialect].status?.word(gauges),
+);

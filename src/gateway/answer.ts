@@ -3,10 +3,11 @@ import { type Gauge, gaugesOf, isWarning } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
 import type { Policy } from "../policy/policy.ts";
 import { addFields, corsFields } from "./cors.ts";
-import type { Fields } from "./dialects/dialect.ts";
+import type { Dialect, Fields } from "./dialects/dialect.ts";
+import { DIALECTS } from "./dialects/dialects.ts";
 import { standard } from "./dialects/standard.ts";
 import type { Exchange } from "./exchange.ts";
-import { type Problem, retryAfterOf } from "./problem.ts";
+import { type Problem, problemOf, retryAfterOf, type Trouble } from "./problem.ts";
 
 /** An answer of Weir's own, as plain data that any number of requests can be given. */
 export interface Worded {
@@ -26,13 +27,17 @@ function wordJson(status: number, body: unknown, exposed: Fields, contentType: s
   };
 }
 
-function wordProblem(policy: Policy, problem: Problem, gauges: Gauge[] = []): Worded {
-  const fields = gaugeFields(policy, gauges);
+function wordProblem(dialect: Dialect, problem: Problem, gauges: Gauge[] = [], fields: Fields = {}): Worded {
   const retryAfter = retryAfterOf(problem);
   if (retryAfter !== undefined) fields["Retry-After"] = `${retryAfter}`;
   if (problem.status === 401) fields["WWW-Authenticate"] = "Bearer";
-  const { body, contentType } = standard.word(problem);
-  return wordJson(problem.status, body, fields, contentType);
+  const {
+    body,
+    contentType = "application/json",
+    status = problem.status,
+    fields: own,
+  } = dialect.word(problem, gauges);
+  return wordJson(status, body, Object.assign(fields, own), contentType);
 }
 
 export function wordRefusal(
@@ -41,7 +46,7 @@ export function wordRefusal(
   standings: Standing<Limit>[],
 ): Worded & { gauges: Gauge[] } {
   const gauges = gaugesOf(standings);
-  return { ...wordProblem(policy, problem, gauges), gauges };
+  return { ...wordProblem(DIALECTS[policy.dialect], problem, gauges, gaugeFields(policy, gauges)), gauges };
 }
 
 /** Never cached, and readable by pages. */
@@ -54,8 +59,13 @@ export function answerJson(exchange: Exchange, status: number, body: unknown, fi
   return answer(exchange, wordJson(status, body, fields, "application/json"));
 }
 
+/** For Weir's own endpoints, which speak the standard dialect whatever the policy's is. */
 export function answerProblem(exchange: Exchange, problem: Problem): Response {
-  return answer(exchange, wordProblem(exchange.policy, problem));
+  return answer(exchange, wordProblem(standard, problem));
+}
+
+export function answerTrouble(exchange: Exchange, trouble: Trouble): Response {
+  return answer(exchange, wordProblem(DIALECTS[exchange.policy.dialect], problemOf(trouble)));
 }
 
 /** Tells the caller where it stands, on a response whose headers can be changed. */
@@ -64,7 +74,7 @@ export function addGauges({ policy }: Exchange, response: Response, gauges: Gaug
 }
 
 function gaugeFields(policy: Policy, gauges: Gauge[]): Fields {
-  const fields = standard.fields(gauges, policy);
+  const fields = DIALECTS[policy.dialect].fields(gauges, policy);
   const warnings = gauges
     .filter(isWarning)
     .map(({ limit, used, size }) => `${limit.name}: ${used} of ${size} used`);

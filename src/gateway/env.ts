@@ -1,4 +1,5 @@
 import type { PolicyBook } from "../config/policy-book.ts";
+import type { IdempotencyKey } from "../idempotency/object.ts";
 import type { Limiter } from "../limiter/object.ts";
 
 /** The bindings, variables and secrets that Weir reads. */
@@ -6,6 +7,7 @@ export interface WeirEnv {
   WEIR_KV: KVNamespace;
   WEIR_LIMITER: DurableObjectNamespace<Limiter>;
   WEIR_POLICIES: DurableObjectNamespace<PolicyBook>;
+  WEIR_IDEMPOTENCY: DurableObjectNamespace<IdempotencyKey>;
   /** Takes the place of the policy's top-level `origin`. */
   WEIR_ORIGIN?: string;
   /** Turns the admin API on. */

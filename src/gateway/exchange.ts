@@ -3,6 +3,7 @@ import type { Visitor } from "../identity/attempt.ts";
 import { clientAddress } from "../identity/client-address.ts";
 import type { Link } from "../limiter/ask.ts";
 import { transportTo } from "../limiter/transport.ts";
+import { estimate } from "../metering/estimate.ts";
 import { addressIdentity } from "../policy/address.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import type { Policy } from "../policy/policy.ts";
@@ -66,5 +67,6 @@ export function factsOf({ request, now, method, headers, url, query, ip }: Excha
     network: () => (request.cf as IncomingRequestCfProperties | undefined) ?? {},
     caller,
     now,
+    estimate,
   };
 }

@@ -58,7 +58,7 @@ function problemAtGate(
   }
   if (plan.access === "unidentified") return problemOf(failure ?? { kind: "unidentified" });
   if (failure && (failure.kind === "flood" || policy.onInvalid === "reject")) return problemOf(failure);
-  return plan.access === "ambiguous" ? problemOf({ kind: "ambiguous" }) : undefined;
+  return plan.fault ? problemOf({ kind: "unreadable", detail: plan.fault }) : undefined;
 }
 
 /** A caller that fell back to its address because its credential failed is told that, rather than the limit. */

@@ -1,3 +1,4 @@
+import { readableCodings } from "../metering/codings.ts";
 import type { Caller } from "../policy/facts.ts";
 import { climbsOut } from "../policy/match/path.ts";
 import type { Plan } from "../policy/plan.ts";
@@ -23,7 +24,7 @@ export async function callOrigin(
   const answer = await forward(
     target,
     request,
-    originHeaders(exchange, caller, plan.tier),
+    originHeaders(exchange, caller, plan),
     policy.originTimeout,
     signal,
   );
@@ -41,7 +42,7 @@ function originOf({ env, isolate, policy, url }: Exchange, { route }: Plan): str
 function originHeaders(
   { request, headers: sent, env, ip, url }: Exchange,
   caller: Caller,
-  tier: string,
+  { tier, asks }: Plan,
 ): Headers {
   const headers = new Headers(sent);
   for (const name of sent.keys()) {
@@ -59,5 +60,8 @@ function originHeaders(
   const cf = request.cf as IncomingRequestCfProperties | undefined;
   if (cf?.clientAcceptEncoding) headers.set("Accept-Encoding", cf.clientAcceptEncoding);
   else if (cf) headers.delete("Accept-Encoding");
+  if (asks.some(({ claims }) => claims.some(({ correction }) => correction?.amount.from === "llm"))) {
+    headers.set("Accept-Encoding", readableCodings(headers.get("accept-encoding") ?? ""));
+  }
   return headers;
 }

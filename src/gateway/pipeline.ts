@@ -1,22 +1,14 @@
 import type { Identified } from "../identity/identify.ts";
 import type { Caller } from "../policy/facts.ts";
 import { type Gauge, gaugesOf } from "../policy/gauge.ts";
-import type { Plan } from "../policy/plan.ts";
-import { addGauges, answer, answerProblem, wordRefusal } from "./answer.ts";
+import { addGauges, answer, answerTrouble, wordRefusal } from "./answer.ts";
 import { decisionOf } from "./decision.ts";
 import { type Exchange, factsOf } from "./exchange.ts";
 import { judge } from "./judge.ts";
+import { serveOnce } from "./once.ts";
 import { type Planned, planRequest } from "./planning.ts";
-import { problemOf, type Trouble } from "./problem.ts";
+import type { Serve, Served } from "./serve.ts";
 import { needsTab, Tab } from "./tab.ts";
-
-/** Whatever answers an admitted request. It gives up if `signal` says that the client has left. */
-export type Serve = (
-  exchange: Exchange,
-  caller: Caller,
-  plan: Plan,
-  signal?: AbortSignal,
-) => Promise<Response | Trouble>;
 
 /** The way of a request: identify, plan, admit, serve, settle. */
 export async function guard(exchange: Exchange, serve: Serve): Promise<Response> {
@@ -37,10 +29,6 @@ async function admitAndServe(
   const { caller } = identified;
   const judgement = await judge(exchange, identified, plan);
   const { refusal, standings } = judgement;
-  const call = async (signal?: AbortSignal): Promise<Response> => {
-    const served = await serve(exchange, caller, plan, signal);
-    return served instanceof Response ? served : answerProblem(exchange, problemOf(served));
-  };
   let response: Response;
   let gauges: Gauge[];
   if (refusal) {
@@ -48,7 +36,9 @@ async function admitAndServe(
     gauges = judgement.worded.gauges;
     response = answer(exchange, judgement.worded);
   } else {
-    response = await (needsTab(plan) ? new Tab(exchange, standings).run(call) : call());
+    const call = (signal?: AbortSignal): Promise<Served> =>
+      serveAdmitted(exchange, caller, plan, serve, signal);
+    response = needsTab(plan) ? await new Tab(exchange, plan, standings).run(call) : (await call()).response;
     // Read only now, since settling changes them.
     gauges = gaugesOf(standings);
     addGauges(exchange, response, gauges);
@@ -58,4 +48,16 @@ async function admitAndServe(
     exchange.background,
   );
   return response;
+}
+
+async function serveAdmitted(
+  exchange: Exchange,
+  caller: Caller,
+  plan: Planned,
+  serve: Serve,
+  signal?: AbortSignal,
+): Promise<Served> {
+  if (plan.idempotent) return serveOnce(exchange, caller, () => serve(exchange, caller, plan));
+  const served = await serve(exchange, caller, plan, signal);
+  return { response: served instanceof Response ? served : answerTrouble(exchange, served) };
 }

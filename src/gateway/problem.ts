@@ -1,21 +1,43 @@
 import { type Gauge, seconds, tightest } from "../policy/gauge.ts";
 import { describeRule } from "../policy/limit/limit.ts";
 
+/** The troubles whose answer never varies: the status, the words, and the wait if a retry can help. */
+const FIXED = {
+  denied: [403, "This request is not allowed."],
+  unidentified: [401, "This API needs a credential that belongs to one of its tiers."],
+  unchecked: [503, "The credential could not be checked. Try again.", 1000],
+  "too-large": [413, "The body must be read to judge this request, and it is over 8 MB."],
+  "bad-path": [400, "This path leads out of the API."],
+  "limiter-unavailable": [503, "The rate limiter is not available. Try again.", 1000],
+  "no-origin": [502, "The gateway has no origin. Set origin in its policy, or WEIR_ORIGIN."],
+  "origin-unreachable": [502, "The origin could not be reached."],
+  "origin-late": [504, "The origin did not answer in time."],
+  "idempotency-key-missing": [400, "This request needs an Idempotency-Key header."],
+  "idempotency-key-malformed": [400, "An Idempotency-Key is 1 to 255 printable ASCII characters."],
+  "idempotency-mismatch": [422, "This Idempotency-Key was used for another request."],
+  "idempotency-running": [
+    409,
+    "The first request with this Idempotency-Key is still running. Try again.",
+    1000,
+  ],
+  "idempotency-unknown": [
+    409,
+    "The first request with this Idempotency-Key may have been carried out, and its outcome is unknown. It will not be run again.",
+  ],
+  "idempotency-too-large": [
+    409,
+    "The first request with this Idempotency-Key was carried out, and its answer was too large to keep. It will not be run again.",
+  ],
+  "idempotency-unavailable": [503, "The Idempotency-Key could not be checked. Try again.", 1000],
+} satisfies Record<string, [status: number, detail: string, waitMs?: number]>;
+
 /** Every reason for which Weir answers in place of the origin. */
 export type Trouble =
   | { kind: "over-limit"; gauges: Gauge[] }
   | { kind: "flood"; allowance: string; waitMs: number }
-  | { kind: "denied" }
-  | { kind: "too-large" }
-  | { kind: "ambiguous" }
-  | { kind: "unidentified" }
+  | { kind: "unreadable"; detail: string }
   | { kind: "invalid"; over?: Problem }
-  | { kind: "unchecked" }
-  | { kind: "limiter-unavailable" }
-  | { kind: "bad-path" }
-  | { kind: "no-origin" }
-  | { kind: "origin-unreachable" }
-  | { kind: "origin-late" };
+  | { kind: keyof typeof FIXED };
 
 /** An answer of Weir's own, before a dialect has worded it. */
 export interface Problem {
@@ -41,39 +63,14 @@ export function problemOf(trouble: Trouble): Problem {
       const detail = "This address has sent too many requests of this kind.";
       return { status: 429, reason, detail, violated: [trouble.allowance], waitMs: trouble.waitMs };
     }
-    case "denied":
-      return { status: 403, reason, detail: "This request is not allowed." };
-    case "too-large":
-      return {
-        status: 413,
-        reason,
-        detail: "The body must be read to judge this request, and it is over 8 MB.",
-      };
-    case "ambiguous": {
-      const detail =
-        "A limit is counted by a value that this request does not state plainly. Send well-formed JSON or form data, with each key and parameter once.";
-      return { status: 400, reason, detail };
-    }
-    case "unidentified":
-      return { status: 401, reason, detail: "This API needs a credential that belongs to one of its tiers." };
+    case "unreadable":
+      return { status: 400, reason, detail: trouble.detail };
     case "invalid":
       return { ...trouble.over, status: 401, reason, detail: "The credential is not valid." };
-    case "unchecked":
-      return { status: 503, reason, detail: "The credential could not be checked. Try again.", waitMs: 1000 };
-    case "limiter-unavailable":
-      return { status: 503, reason, detail: "The rate limiter is not available. Try again.", waitMs: 1000 };
-    case "bad-path":
-      return { status: 400, reason, detail: "This path leads out of the API." };
-    case "no-origin":
-      return {
-        status: 502,
-        reason,
-        detail: "The gateway has no origin. Set origin in its policy, or WEIR_ORIGIN.",
-      };
-    case "origin-unreachable":
-      return { status: 502, reason, detail: "The origin could not be reached." };
-    case "origin-late":
-      return { status: 504, reason, detail: "The origin did not answer in time." };
+    default: {
+      const [status, detail, waitMs] = FIXED[trouble.kind];
+      return { status, reason, detail, waitMs };
+    }
   }
 }
 

@@ -1,13 +1,17 @@
+import { splice } from "./splice.ts";
+
 /** Watches an answer go by. */
 export interface Watcher {
-  chunk?(bytes: Uint8Array): void;
-  /** Called once, however the answer ends. */
-  end(): Promise<void>;
+  chunk(bytes: Uint8Array): void;
+  /** Whether to go on reading once the client has left. */
+  wantsMore?(): boolean;
+  /** Called once, however the answer ends. `complete` says that all of it was seen. */
+  end(complete: boolean): Promise<void>;
 }
 
 /**
- * The same response, with a watcher told of its end. The client sees that end only afterwards, so its
- * next request finds the slot free. `done` is for `waitUntil`.
+ * The same response, watched. The client sees its end only after the watcher has dealt with it, so the
+ * client's next request finds its slot free and its charge corrected. `done` is for `waitUntil`.
  */
 export function relay(
   response: Response,
@@ -19,87 +23,56 @@ export function relay(
     const { 0: client, 1: near } = new WebSocketPair();
     return {
       response: new Response(null, { status, headers, webSocket: client }),
-      done: splice(near, webSocket, watcher),
+      done: splice(near, webSocket, signal, watcher),
     };
   }
   const stated = headers.get("content-length");
   const length = stated === null || !/^\d+$/.test(stated) ? undefined : Number(stated);
   const { readable, writable } =
     length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
-  const done = pump(body, writable, length, signal, watcher);
+  const done = pump(body ?? new Blob([]).stream(), writable, length, signal, watcher);
   return { response: new Response(readable, { status, statusText, headers, encodeBody: "manual" }), done };
 }
 
+const ignore = (): void => undefined;
+
 async function pump(
-  body: ReadableStream<Uint8Array> | null,
+  body: ReadableStream<Uint8Array>,
   sink: WritableStream,
   length: number | undefined,
   signal: AbortSignal,
   watcher: Watcher,
 ): Promise<void> {
-  const [reader, writer] = [body?.getReader(), sink.getWriter()];
-  let ending: Promise<void> | undefined;
-  const end = (): Promise<void> => {
-    ending ??= watcher.end();
-    return ending;
-  };
-  // A response to a client that has already gone is never read, so no write to it would ever fail.
+  const [reader, writer] = [body.getReader(), sink.getWriter()];
+  // A response to a client that has gone is never read, so a write to it might never settle.
+  let stopWaiting = ignore;
+  const unlessGone = (write: Promise<unknown>): Promise<void> =>
+    new Promise((resolve) => {
+      stopWaiting = resolve;
+      write.then(() => resolve(), leave);
+    });
+  let [gone, cutOff, passed] = [false, false, 0];
   const leave = (): void => {
-    reader?.cancel().catch(() => undefined);
-    writer.abort().catch(() => undefined);
-    void end();
+    gone = true;
+    stopWaiting();
+    cutOff ||= !watcher.wantsMore?.();
+    if (cutOff) reader.cancel().catch(ignore);
   };
   if (signal.aborted) leave();
   else signal.addEventListener("abort", leave);
+  let last: Uint8Array | undefined;
   try {
-    let passed = 0;
-    for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      watcher.chunk(next.value);
       passed += next.value.length;
-      watcher.chunk?.(next.value);
-      if (passed === length) await end();
-      await writer.write(next.value);
+      if (passed === length) last = next.value;
+      else if (gone) leave();
+      else await unlessGone(writer.write(next.value));
     }
-    await end();
-    await writer.close();
-  } catch (error) {
-    // Whichever side went away, the other is let go.
-    reader?.cancel().catch(() => undefined);
-    await end();
-    writer.abort(error).catch(() => undefined);
-  }
-}
-
-function splice(near: WebSocket, far: WebSocket, watcher: Watcher): Promise<void> {
-  const { promise, resolve } = Promise.withResolvers<void>();
-  let ending: Promise<void> | undefined;
-  const close = async (code: number, reason: string): Promise<void> => {
-    ending ??= watcher.end();
-    await ending;
-    // These codes report that there was no close frame, and cannot be sent in one.
-    const sendable = code === 1005 ? 1000 : [1004, 1006, 1015].includes(code) ? 1011 : code;
-    for (const socket of [near, far]) attempt(() => socket.close(sendable, reason));
-    resolve();
-  };
-  for (const [from, to] of [
-    [near, far],
-    [far, near],
-  ] as const) {
-    from.binaryType = "arraybuffer";
-    from.accept({ allowHalfOpen: true });
-    from.addEventListener("message", ({ data }) => {
-      watcher.chunk?.(typeof data === "string" ? new TextEncoder().encode(data) : new Uint8Array(data));
-      attempt(() => to.send(data));
-    });
-    from.addEventListener("close", ({ code, reason }) => close(code, reason));
-    from.addEventListener("error", () => close(1011, ""));
-  }
-  return promise;
-}
-
-function attempt(onSocket: () => void): void {
-  try {
-    onSocket();
   } catch {
-    // The socket has closed already, and its own event says so.
+    cutOff = true;
   }
+  await watcher.end(!cutOff);
+  if (gone || cutOff) return void writer.abort(new Error("The answer was cut off.")).catch(ignore);
+  await unlessGone(Promise.all([last && writer.write(last), writer.close()]));
 }

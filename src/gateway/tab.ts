@@ -1,96 +1,160 @@
-import { LEASE_MS } from "../engine/concurrency.ts";
 import type { Standing } from "../limiter/ask.ts";
 import { type Correction, undoing } from "../limiter/desk.ts";
+import { type Reckoner, reckonerFor } from "../metering/actual.ts";
+import { countSent } from "../metering/request-body.ts";
 import { type Limit, refunds } from "../policy/limit/limit.ts";
 import type { Plan } from "../policy/plan.ts";
+import type { Price } from "../policy/pricing.ts";
+import { REQUESTS } from "../policy/values.ts";
 import type { Exchange } from "./exchange.ts";
-import { relay } from "./relay.ts";
+import { relay, type Watcher } from "./relay.ts";
+import type { Served } from "./serve.ts";
+import { isSlot, Slots } from "./slots.ts";
 
-/** Two renewals can be lost before a lease runs out. */
-const RENEW_MS = LEASE_MS / 3;
+/** A charge that is waiting to hear what the request really cost. */
+interface Reservation {
+  standing: Standing;
+  reckoner: Reckoner;
+  floor: number;
+}
 
 /** Whether admission is not the end of the matter for this request. */
-export function needsTab({ asks }: Plan): boolean {
-  return asks.some(({ claims }) =>
-    claims.some(({ limit }) => limit.settles || limit.rule.algorithm === "leaky-bucket"),
+export function needsTab({ asks, idempotent }: Plan): boolean {
+  return (
+    idempotent ||
+    asks.some(({ claims }) =>
+      claims.some(({ limit }) => limit.settles || limit.rule.algorithm === "leaky-bucket"),
+    )
   );
 }
 
-/** What an admitted request has open: a place in a queue, slots, and charges that may come back. */
+/** What an admitted request has open: a place in a queue, slots, and charges that may yet change. */
 export class Tab {
   readonly #exchange: Exchange;
-  readonly #charged: Standing<Limit>[];
-  #slots: Standing<Limit>[];
-  readonly #renewal: ReturnType<typeof setInterval> | null = null;
+  readonly #rates: Standing<Limit>[];
+  readonly #slots: Slots;
+  readonly #corrections = new Map<Limit, Price["correction"]>();
+  readonly #sentBytes: () => number;
 
-  constructor(exchange: Exchange, standings: Standing<Limit>[]) {
+  constructor(exchange: Exchange, plan: Plan, standings: Standing<Limit>[]) {
     this.#exchange = exchange;
-    this.#charged = standings.filter(({ reading }) => reading.mark !== undefined);
-    this.#slots = this.#charged.filter(({ limit }) => limit.rule.algorithm === "concurrency");
-    if (this.#slots.length === 0) return;
-    this.#renewal = setInterval(
-      () => this.#settle(this.#slots.map((standing) => ({ standing, change: 0 }))),
-      RENEW_MS,
-    );
+    const charged = standings.filter(({ reading }) => reading.mark !== undefined);
+    this.#rates = charged.filter((standing) => !isSlot(standing));
+    this.#slots = new Slots(charged.filter(isSlot), (renewals) => this.#settle(renewals));
+    for (const { limit, correction } of plan.asks.flatMap(({ claims }) => claims)) {
+      if (correction) this.#corrections.set(limit, correction);
+    }
+    const sent = this.#corrections.size > 0 ? countSent(exchange.request) : undefined;
+    if (sent) exchange.request = sent.request;
+    this.#sentBytes = sent?.bytes ?? (() => 0);
   }
 
   /** Serves the request when its turn comes, and settles what it has open on every way out. */
-  async run(serve: (signal: AbortSignal) => Promise<Response>): Promise<Response> {
+  async run(serve: (signal: AbortSignal) => Promise<Served>): Promise<Response> {
     const { signal } = this.#exchange.request;
     await this.#waitTurn(signal);
     if (signal.aborted) {
       // It never reached the origin, so it costs nothing.
-      this.#release();
-      await this.#settle(undoing(this.#charged));
+      await this.#settle([...undoing(this.#rates), ...this.#slots.release()]);
       return clientLeft();
     }
     try {
-      const response = await serve(signal);
+      const served = await serve(signal);
+      if (served.spared) return await this.#waive(served.response);
+      if (!signal.aborted || served.watcher) return await this.#close(served, signal);
       // Leaving early earns no refund, or it would be a way to guess passwords for free.
-      if (!signal.aborted) return await this.#close(response);
-      response.body?.cancel().catch(() => undefined);
+      served.response.body?.cancel().catch(() => undefined);
+      await this.#finish(this.#reservations(this.#rates, undefined));
+      return clientLeft();
     } catch (error) {
-      await this.#settle(this.#release());
+      await this.#finish([]);
       throw error;
     }
-    await this.#settle(this.#release());
-    return clientLeft();
   }
 
   async #waitTurn(signal: AbortSignal): Promise<void> {
-    const queues = this.#charged.filter(
+    const queues = this.#rates.filter(
       ({ limit }) => limit.rule.algorithm === "leaky-bucket" && !limit.shadow,
     );
     const holdMs = Math.max(0, ...queues.map(({ reading, now }) => (reading.mark ?? now) - now));
     if (holdMs === 0) return;
     await scheduler.wait(holdMs, { signal }).catch(() => undefined);
-    for (const standing of this.#charged) standing.now += holdMs;
+    for (const standing of this.#rates) standing.now += holdMs;
   }
 
-  /** Refunds by the status at once, so that the headers can show it, and frees the slots when the body ends. */
-  async #close(response: Response): Promise<Response> {
-    const { request, background } = this.#exchange;
-    const refunded = undoing(this.#charged.filter(({ limit }) => refunds(limit, response.status)));
+  async #waive(response: Response): Promise<Response> {
+    const changes = this.#rates.map((standing) => ({
+      standing,
+      change: (standing.limit.unit === REQUESTS ? 1 : 0) - standing.charge.cost,
+    }));
+    await this.#finish(
+      [],
+      changes.filter(({ change }) => change < 0),
+    );
+    return response;
+  }
+
+  /** Settles at once what the status and headers decide, so that the caller's headers show it. The rest waits for the body. */
+  async #close({ response, watcher }: Served, signal: AbortSignal): Promise<Response> {
+    const { method, background } = this.#exchange;
+    const refunded = this.#rates.filter(({ limit }) => refunds(limit, response.status));
+    const reservations = this.#reservations(
+      this.#rates.filter((standing) => !refunded.includes(standing)),
+      response,
+    );
+    const reading = reservations.filter(({ reckoner }) => reckoner.chunk);
     const hasBody =
-      response.body && request.method !== "HEAD" && response.headers.get("content-length") !== "0";
-    const lasts = this.#slots.length > 0 && (hasBody || response.webSocket);
-    await this.#settle(lasts ? refunded : [...refunded, ...this.#release()]);
-    if (!lasts) return response;
-    const relayed = relay(response, request.signal, { end: () => this.#settle(this.#release()) });
+      response.webSocket ||
+      (response.body && method !== "HEAD" && response.headers.get("content-length") !== "0");
+    if (!hasBody || !(this.#slots.any || watcher || reading.length > 0)) {
+      await Promise.all([watcher?.end(true), this.#finish(reservations, undoing(refunded))]);
+      return response;
+    }
+    await this.#settle([
+      ...undoing(refunded),
+      ...(await correctionsOf(reservations.filter(({ reckoner }) => !reckoner.chunk))),
+    ]);
+    const relayed = relay(response, signal, this.#watch(reading, watcher));
     background.waitUntil(relayed.done);
     return relayed.response;
   }
 
-  #release(): Correction[] {
-    clearInterval(this.#renewal);
-    const slots = this.#slots;
-    this.#slots = [];
-    return undoing(slots);
+  #watch(reservations: Reservation[], other: Watcher | undefined): Watcher {
+    return {
+      chunk(bytes) {
+        for (const { reckoner } of reservations) reckoner.chunk?.(bytes);
+        other?.chunk(bytes);
+      },
+      wantsMore: () => other?.wantsMore?.() ?? false,
+      end: async (complete) => void (await Promise.all([other?.end(complete), this.#finish(reservations)])),
+    };
+  }
+
+  #reservations(standings: Standing<Limit>[], response: Response | undefined): Reservation[] {
+    return standings.flatMap((standing) => {
+      const correction = this.#corrections.get(standing.limit);
+      if (!correction) return [];
+      const { amount, prompt, floor } = correction;
+      return { standing, floor, reckoner: reckonerFor(amount, { prompt, bytes: this.#sentBytes }, response) };
+    });
+  }
+
+  async #finish(reservations: Reservation[], others: Correction[] = []): Promise<void> {
+    await this.#settle([...others, ...(await correctionsOf(reservations)), ...this.#slots.release()]);
   }
 
   #settle(corrections: Correction[]): Promise<void> {
     return this.#exchange.isolate.limiters.settle(this.#exchange.link, corrections);
   }
+}
+
+async function correctionsOf(reservations: Reservation[]): Promise<Correction[]> {
+  const corrections: Correction[] = [];
+  for (const { standing, reckoner, floor } of reservations) {
+    const change = Math.max(floor, (await reckoner.total()) ?? standing.charge.cost) - standing.charge.cost;
+    if (change !== 0) corrections.push({ standing, change });
+  }
+  return corrections;
 }
 
 /** Nobody receives it. The status is nginx's, for the log. */

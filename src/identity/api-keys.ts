@@ -30,6 +30,13 @@ function callerOf(record: KeyRecord | null, hash: string): Attempt {
   return record?.hash === hash ? callerOfRecord(record) : { kind: "invalid" };
 }
 
-export function callerOfRecord({ identity, tier, attributes, hash }: KeyRecord): Caller {
-  return { identity: verifiedIdentity(identity), tier, verified: true, keyId: keyIdOf(hash), attributes };
+export function callerOfRecord({ identity, tier, attributes, hash, createdAt }: KeyRecord): Caller {
+  return {
+    identity: verifiedIdentity(identity),
+    tier,
+    verified: true,
+    keyId: keyIdOf(hash),
+    attributes,
+    createdAt: Date.parse(createdAt),
+  };
 }

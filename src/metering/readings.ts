@@ -18,6 +18,8 @@ export async function readingsOf(
     return type === "multipart/form-data" ? multipartReadings(bytes, contentType) : undefined;
   }
   const text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(bytes);
+  // Only if it is not JSON, which an origin that goes by the content would read as such.
+  if (type === "application/graphql" && !/^\s*(\[|\{\s*")/.test(text)) return [{ query: text }];
   const isForm =
     type === "application/x-www-form-urlencoded" && text.split("&", MAX_FORM_FIELDS).length < MAX_FORM_FIELDS;
   const asLabelled = isForm ? fieldsOf(new URLSearchParams(text)) : {};

@@ -1,5 +1,6 @@
 import { type Body, EMPTY_BODY, UNREADABLE_BODY } from "../policy/body.ts";
 import { readUpTo } from "../runtime/read-up-to.ts";
+import { decoderFor } from "./codings.ts";
 import { readingsOf } from "./readings.ts";
 
 export const MAX_BODY_BYTES = 8 * 1024 * 1024;
@@ -8,16 +9,41 @@ type Bytes = Uint8Array<ArrayBuffer>;
 
 /** Reads a copy of the body, and leaves the request's own to be sent on byte for byte. */
 export async function readRequestBody(request: Request): Promise<Body | "too-large"> {
-  if (Number(request.headers.get("content-length")) > MAX_BODY_BYTES) return "too-large";
   try {
-    const sent = await readWhole(request.clone().body);
+    const sent = await readRequestBytes(request);
     if (!sent) return "too-large";
     if (sent.length === 0) return EMPTY_BODY;
-    const bytes = await decompress(sent, request.headers.get("content-encoding"));
+    const bytes = await decompress(sent, request.headers);
     return { readings: bytes && (await readingsOf(bytes, request.headers.get("content-type") ?? "")) };
   } catch {
     return UNREADABLE_BODY;
   }
+}
+
+/** `undefined` if the body is too large. */
+export async function readRequestBytes(request: Request): Promise<Bytes | undefined> {
+  return Number(request.headers.get("content-length")) > MAX_BODY_BYTES
+    ? undefined
+    : readWhole(request.clone().body);
+}
+
+/** The request to send on, and how many bytes of body it has sent. Only a body of no stated length is counted. */
+export function countSent(request: Request): { request: Request; bytes(): number } {
+  let bytes = Number(request.headers.get("content-length"));
+  if (
+    request.headers.has("content-length") ||
+    !request.body ||
+    request.method === "GET" ||
+    request.method === "HEAD"
+  )
+    return { request, bytes: () => bytes };
+  const counter = new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      bytes += chunk.length;
+      controller.enqueue(chunk);
+    },
+  });
+  return { request: new Request(request, { body: request.body.pipeThrough(counter) }), bytes: () => bytes };
 }
 
 async function readWhole(stream: ReadableStream<Uint8Array> | null): Promise<Bytes | undefined> {
@@ -26,11 +52,10 @@ async function readWhole(stream: ReadableStream<Uint8Array> | null): Promise<Byt
   return rest ? undefined : bytes;
 }
 
-async function decompress(bytes: Bytes, header: string | null): Promise<Bytes | undefined> {
-  const coding = header?.toLowerCase() ?? "identity";
-  if (coding === "identity") return bytes;
-  if (coding !== "gzip" && coding !== "deflate") return undefined;
-  return readWhole(inSlices(bytes).pipeThrough(new DecompressionStream(coding)));
+async function decompress(bytes: Bytes, headers: Headers): Promise<Bytes | undefined> {
+  // A few bytes of Brotli can inflate to more than an isolate holds.
+  const decoder = headers.get("content-encoding")?.toLowerCase() === "br" ? undefined : decoderFor(headers);
+  return decoder === null ? bytes : decoder && readWhole(inSlices(bytes).pipeThrough(decoder));
 }
 
 /** A slice can inflate a thousandfold, so small ones let a bomb be stopped near the limit. */

@@ -1,6 +1,6 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLMap } from "yaml";
 import { type Fault, type Flaw, formatPath, type Path, printable, quote } from "./fault.ts";
-import { decodeText, looksMisread, MISREAD } from "./text.ts";
+import { decodeText, looksMisread, MISREAD, utf8Length } from "./text.ts";
 
 export const MAX_POLICY_BYTES = 1024 * 1024;
 /** With aliases written out. It keeps a stored revision within one row. */
@@ -170,5 +170,3 @@ export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 const keyOf = (key: unknown): string => (isScalar(key) ? (key.source ?? String(key.value)) : "");
 const offsetOf = (node: unknown): number => (isNode(node) ? (node.range?.[0] ?? 0) : 0);
-const utf8Length = (text: string): number =>
-  /^[ -~\n]*$/.test(text) ? text.length : new TextEncoder().encode(text).length;

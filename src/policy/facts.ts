@@ -1,4 +1,5 @@
 import type { Body } from "./body.ts";
+import type { Estimate, Metered } from "./cost.ts";
 
 export type Attributes = Record<string, string | number | boolean>;
 
@@ -11,6 +12,8 @@ export interface Caller {
   verified: boolean;
   keyId?: string;
   attributes?: Attributes;
+  /** When the key's record was made. */
+  createdAt?: number;
 }
 
 /** All that a policy can ask about a request. */
@@ -29,6 +32,8 @@ export interface Facts {
   now: number;
   /** Absent until it has been read, which the plan asks for only when a rule needs it. */
   body?: Body | undefined;
+  /** Costs a metered amount. Without it, each costs 1. */
+  estimate?: ((amount: Metered, facts: Facts) => Estimate) | undefined;
 }
 
 export const ANONYMOUS = "anonymous";

@@ -1,17 +1,23 @@
 import type { Charge } from "../engine/charge.ts";
 import { ANONYMOUS, type Caller, type Facts } from "./facts.ts";
+import { qualifies, scaled } from "./growth.ts";
 import type { Limit } from "./limit/limit.ts";
 import { check, NO, YES } from "./match/match.ts";
 import { Subject } from "./match/subject.ts";
 import { type Place, placesOf, type Setting } from "./placement.ts";
 import type { Policy } from "./policy.ts";
+import { meters, type Price, priceOf } from "./pricing.ts";
 import { DEFAULT_ROUTE, type Route } from "./route.ts";
 import { routesFor } from "./routing.ts";
 import type { Tier } from "./tiers.ts";
 
+const UNCLEAR =
+  "A limit is counted by a value that this request does not state plainly. Send well-formed JSON or form data, with each key and parameter once.";
+
 export interface Claim {
   limit: Limit;
   charge: Charge;
+  correction: Price["correction"];
 }
 
 /** What to ask of one limiter object. */
@@ -24,25 +30,32 @@ export interface Ask {
 export interface Plan {
   /**
    * `limited` requests are decided by the asks. `allowed` and `denied` ones are on those lists.
-   * `unidentified` ones have no tier, and `ambiguous` ones do not say whose counter they belong to.
+   * `unidentified` ones have no tier, and `unreadable` ones cannot be costed or placed.
    */
-  access: "limited" | "allowed" | "denied" | "unidentified" | "ambiguous";
+  access: "limited" | "allowed" | "denied" | "unidentified" | "unreadable";
+  /** Why it is unreadable, in words for the caller. */
+  fault?: string;
   tier: string;
   route: Route;
   preflight: boolean;
+  /** Whether it must be served at most once for its idempotency key. */
+  idempotent: boolean;
   /** Narrowest first. */
   asks: Ask[];
   /** Who needs the body. If that has not been read, read it and plan again. */
   bodyFor: "nobody" | "shadow" | "enforcement";
 }
 
-export function tierOf({ tiers }: Policy, caller: Caller): Tier | undefined {
-  return tiers.byName.get(caller.tier) ?? tiers.byName.get(ANONYMOUS);
+export function tierOf({ tiers }: Policy, caller: Caller, now: number): Tier | undefined {
+  let tier = tiers.byName.get(caller.tier) ?? tiers.byName.get(ANONYMOUS);
+  while (tier?.promote && caller.verified && qualifies(caller, tier.promote, now))
+    tier = tiers.byName.get(tier.promote.to);
+  return tier;
 }
 
 /** What a request would be charged, and where. Pure: the gateway and the command line share it. */
 export function plan(policy: Policy, facts: Facts): Plan {
-  const ownTier = tierOf(policy, facts.caller);
+  const ownTier = tierOf(policy, facts.caller, facts.now);
   const tier = ownTier ?? policy.tiers.base;
   const subject = new Subject(facts, tier.name);
   const result: Plan = {
@@ -50,6 +63,7 @@ export function plan(policy: Policy, facts: Facts): Plan {
     tier: tier.name,
     route: DEFAULT_ROUTE,
     preflight: isPreflight(facts),
+    idempotent: false,
     asks: [],
     bodyFor: "nobody",
   };
@@ -68,16 +82,20 @@ export function plan(policy: Policy, facts: Facts): Plan {
   if (policy.allow && check(policy.allow, subject) === YES) result.access = "allowed";
   else if (!ownTier && !result.preflight && !routes.every((route) => route.public))
     result.access = "unidentified";
+  result.idempotent = !result.preflight && isIdempotent(policy, subject);
   noteBody(policy.mode === "shadow");
   if (result.access !== "limited") return result;
 
-  const setting = { subject, routes, ipv6Prefix: policy.ipv6Prefix };
+  const setting = {
+    subject,
+    routes: result.preflight ? [DEFAULT_ROUTE] : routes,
+    ipv6Prefix: policy.ipv6Prefix,
+  };
   for (const limit of tier.limits.candidates(subject.paths)) {
     if (result.preflight && !limit.by.global) continue;
-    const cost = costOf(limit, result.preflight ? [DEFAULT_ROUTE] : routes);
-    const applies = cost !== undefined && (!limit.match || check(limit.match, subject) !== NO);
-    if (applies && !addClaims(result.asks, limit, cost, setting) && !limit.shadow)
-      result.access = "ambiguous";
+    const applies = meters(limit, setting.routes) && (!limit.match || check(limit.match, subject) !== NO);
+    const fault = applies ? addClaims(result.asks, limit, setting) : undefined;
+    if (fault && !limit.shadow) Object.assign(result, { access: "unreadable", fault });
     noteBody(limit.shadow);
   }
   if (result.asks.length > 1) result.asks.sort((a, b) => a.breadth - b.breadth);
@@ -92,7 +110,7 @@ export function planStatus(policy: Policy, tier: Tier, facts: Facts): Ask[] {
     const own = limit.by.parts.every(
       ({ kind }) => kind === "identity" || kind === "key" || (kind === "ip" && facts.ip),
     );
-    if (own && !limit.shadow) addClaims(asks, limit, 0, setting);
+    if (own && !limit.shadow) addClaims(asks, limit, setting, { cost: 0 });
   }
   return asks;
 }
@@ -103,25 +121,37 @@ export function isPreflight({ method, header }: Pick<Facts, "method" | "header">
   );
 }
 
-/** `undefined` if the limit takes no part. */
-function costOf(limit: Limit, routes: Route[]): number | undefined {
-  if (limit.rule.algorithm === "concurrency") return 1;
-  let highest = 0;
-  for (const route of routes) highest = Math.max(highest, route.cost.get(limit.unit) ?? 0);
-  return highest || undefined;
+function isIdempotent({ idempotency, mode }: Policy, subject: Subject): boolean {
+  if (!idempotency || mode === "shadow") return false;
+  return (
+    (idempotency.required || subject.facts.header("idempotency-key") !== null) &&
+    check(idempotency.match, subject) !== NO
+  );
 }
 
-/** Says whether the request has a place in that limit. */
-function addClaims(asks: Ask[], limit: Limit, cost: number, setting: Setting): boolean {
+/** The limit's numbers for this caller at this hour. */
+function rulingOf({ rule, schedule, scale }: Limit, { caller, now }: Facts): Pick<Charge, "rule" | "next"> {
+  const ruling = schedule?.at(now) ?? { rule };
+  if (!scale) return ruling;
+  const { next } = ruling;
+  return {
+    rule: scaled(ruling.rule, scale, caller),
+    next: next && { ...next, rule: scaled(next.rule, scale, caller) },
+  };
+}
+
+/** Adds what the limit asks of the request, and returns the reason if that cannot be told. */
+function addClaims(asks: Ask[], limit: Limit, setting: Setting, fixed?: Price): string | undefined {
+  const { rule, next } = rulingOf(limit, setting.subject.facts);
+  const price = fixed ?? priceOf(limit, rule, setting.routes, setting.subject);
   const places = placesOf(limit, setting);
   for (const place of places ?? []) {
-    const charge: Charge = { counter: limit.counter, scope: place.scope, rule: limit.rule, cost };
-    if (limit.schedule) Object.assign(charge, limit.schedule.at(setting.subject.facts.now));
+    const charge: Charge = { counter: limit.counter, scope: place.scope, rule, cost: price.cost, next };
     if (limit.shadow) charge.shadow = true;
     if (limit.ban) charge.ban = limit.ban;
-    askAt(asks, place).claims.push({ limit, charge });
+    askAt(asks, place).claims.push({ limit, charge, correction: price.correction });
   }
-  return places !== undefined;
+  return places ? price.fault : UNCLEAR;
 }
 
 function askAt(asks: Ask[], { object, breadth }: Place): Ask {

@@ -1,12 +1,10 @@
 import * as z from "zod";
+import { type Cost, costSchema } from "./cost.ts";
 
 import type { Match } from "./match/match.ts";
 import { match } from "./match/schema.ts";
 import { strictMap } from "./validate.ts";
-import { name, origin, REQUESTS, units } from "./values.ts";
-
-/** An amount for each unit. */
-export type Cost = ReadonlyMap<string, number>;
+import { origin, REQUESTS } from "./values.ts";
 
 export interface Route {
   /** Unique in the policy. It stands for the route in counters, logs and statistics. */
@@ -20,13 +18,9 @@ export interface Route {
 
 export const DEFAULT_ROUTE: Route = { name: "(other)", cost: new Map([[REQUESTS, 1]]), public: false };
 
-const cost = z
-  .union([units.transform((requests) => ({ [REQUESTS]: requests })), z.record(name, units)])
-  .transform((amounts): Cost => new Map([[REQUESTS, 1], ...Object.entries(amounts)]));
-
 export const routeSchema = strictMap({
   match,
-  cost: cost.prefault(1).describe("A number of requests, or an amount for each unit."),
+  cost: costSchema.prefault(1).describe("A number of requests, or an amount for each unit."),
   origin: origin.optional().describe("Where this route's requests go."),
   public: z.boolean().default(false).describe("Lets in callers without an identity."),
 });
@@ -41,7 +35,10 @@ export function nameRoutes(routes: z.output<typeof routeSchema>[]): Route[] {
   });
 }
 
-/** The most that one request can cost in a unit. */
+/** The most that one request can cost in a unit. A metered amount can be anything. */
 export function highestCost(routes: readonly Route[], unit: string): number {
-  return Math.max(0, ...[DEFAULT_ROUTE, ...routes].map(({ cost }) => cost.get(unit) ?? 0));
+  const amounts = [DEFAULT_ROUTE, ...routes].map(({ cost }) => cost.get(unit) ?? 0);
+  return Math.max(
+    ...amounts.map((amount) => (typeof amount === "number" ? amount : Number.POSITIVE_INFINITY)),
+  );
 }

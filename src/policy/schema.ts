@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { BadValue, quote } from "./fault.ts";
 import { limitSchema } from "./limit/schema.ts";
-import { matchList } from "./match/schema.ts";
+import { match, matchList } from "./match/schema.ts";
 import { routeSchema } from "./route.ts";
 import { sourceSchema } from "./source.ts";
 import { tierSchema } from "./tiers.ts";
@@ -42,6 +42,17 @@ export const policySchema = strictMap({
   tiers: z.record(name, tierSchema).optional(),
   limits: z.record(name, limitSchema).default({}).describe("The limits that every tier starts from."),
   routes: z.array(routeSchema).default([]).describe("The first match wins. No match costs 1."),
+  dialect: z
+    .enum(["standard", "github", "openai", "stripe", "twitter"])
+    .default("standard")
+    .describe("Whose headers and error bodies to send."),
+  idempotency: strictMap({
+    match: match.prefault("POST|PATCH /*"),
+    required: z.boolean().default(false),
+    keep: duration(30 * 86_400_000).prefault("24h"),
+  })
+    .optional()
+    .describe("Makes retries safe for requests with an Idempotency-Key."),
   headers: z.union([z.array(family), family.transform((one) => [one])]).default([...HEADER_FAMILIES]),
   onFailure: onFailure.default("local").describe("What happens when a limiter object fails or is late."),
   limiterTimeout: duration(20_000).prefault("1s").describe("The deadline for one decision."),

@@ -37,3 +37,6 @@ export function utf16Order([first, second]: Uint8Array): "utf-16le" | "utf-16be"
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
   return undefined;
 }
+
+export const utf8Length = (text: string): number =>
+  /^[ -~\n]*$/.test(text) ? text.length : new TextEncoder().encode(text).length;

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { ANONYMOUS } from "./facts.ts";
 import { type Flaw, type Path, quote, suggest } from "./fault.ts";
+import { type Promotion, promoteSchema } from "./growth.ts";
 import { compileLimit, type Limit, type LimitDefaults } from "./limit/limit.ts";
 import { changesShared, inherit, type LimitKeys, limitSchema } from "./limit/schema.ts";
 import { MatchIndex } from "./match/match-index.ts";
@@ -11,6 +12,7 @@ const MAX_LIMITS_A_TIER = 500;
 
 export const tierSchema = strictMap({
   extends: name.describe("The tier whose limits this one starts from."),
+  promote: promoteSchema.describe("Moves a caller up once its attributes and age qualify."),
   limits: z.record(name, z.union([limitSchema, z.literal("unlimited")])),
 }).partial();
 
@@ -19,6 +21,7 @@ export type TierKeys = z.output<typeof tierSchema>;
 export interface Tier {
   name: string;
   limits: MatchIndex<Limit>;
+  promote?: Promotion | undefined;
 }
 
 export interface Tiers {
@@ -93,13 +96,36 @@ export function compileTiers(
     return resolved;
   }
 
-  const tierOf = (name: string, resolved: Resolved): Tier => ({
+  const tierOf = (name: string, resolved: Resolved, promote?: Promotion): Tier => ({
     name,
+    promote,
     limits: new MatchIndex([...resolved.values()].flatMap(({ limit }) => limit ?? [])),
   });
+  if (declared) flaws.push(...promotionFlaws(declared));
   const names = declared ? [...declared.keys()] : [ANONYMOUS];
   return {
     base: tierOf(ANONYMOUS, base),
-    byName: new Map(names.map((name) => [name, tierOf(name, resolve(name, []))])),
+    byName: new Map(
+      names.map((name) => [name, tierOf(name, resolve(name, []), declared?.get(name)?.promote)]),
+    ),
   };
+}
+
+function promotionFlaws(declared: Map<string, TierKeys>): Flaw[] {
+  return [...declared].flatMap(([name, { promote }]) => {
+    if (!promote) return [];
+    const path = ["tiers", name, "promote"];
+    if (!declared.has(promote.to)) {
+      return {
+        path: [...path, "to"],
+        message: `There is no tier ${quote(promote.to)}. ${suggest(promote.to, [...declared.keys()])}`,
+      };
+    }
+    const passed = new Set<string>();
+    let next: string | undefined = promote.to;
+    for (; next !== undefined && !passed.has(next); next = declared.get(next)?.promote?.to) passed.add(next);
+    return passed.has(name)
+      ? { path, message: "Promotions lead from this tier back to it. Remove one." }
+      : [];
+  });
 }

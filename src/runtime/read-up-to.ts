@@ -16,12 +16,12 @@ export async function readUpTo(stream: ReadableStream<Uint8Array> | null, maxByt
     length += value.length;
   }
   reader?.releaseLock();
-  const bytes = joinBytes(chunks, length);
+  const bytes = joinBytes(chunks);
   return stream && length > maxBytes ? { bytes, rest: stream } : { bytes };
 }
 
-export function joinBytes(chunks: Uint8Array[], length: number): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(length);
+export function joinBytes(chunks: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(chunks.reduce((length, chunk) => length + chunk.length, 0));
   let offset = 0;
   for (const chunk of chunks) {
     bytes.set(chunk, offset);

@@ -208,7 +208,7 @@ routes: [{ match: { body: { model: small } }, cost: 2 }, { match: { body: { mode
   test("a limit counted by a field refuses a body that does not state it plainly", async () => {
     await weir.start("limits: { login: { limit: 5, per: 1h, by: body.user } }");
     const { status, json: problem } = await weir.send("POST /", json('{"user":"ann","user":"x"}'));
-    expect([status, problem.reason, weir.origin.seen]).toEqual([400, "ambiguous", []]);
+    expect([status, problem.reason, weir.origin.seen]).toEqual([400, "unreadable", []]);
   });
 
   test("over 8 MB is 413 only where an enforced rule needs the body", async () => {

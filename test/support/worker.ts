@@ -67,6 +67,8 @@ function faultyObjects(kind, namespace, request) {
   };
 }
 
+export { IdempotencyKey } from "../../src/idempotency/object.ts";
+
 export class Limiter extends RealLimiter {
   async run(operations) {
     counts.operations = (counts.operations ?? 0) + JSON.parse(operations).length;
@@ -111,7 +113,8 @@ export default {
       ...world.env,
       WEIR_KV: faultyKv(env.WEIR_KV),
       WEIR_LIMITER: faultyObjects("limiter", env.WEIR_LIMITER, request),
-      WEIR_POLICIES: faultyObjects("book", env.WEIR_POLICIES),
+      WEIR_POLICIES: faultyObjects("book", env.WEIR_POLICIES, request),
+      WEIR_IDEMPOTENCY: faultyObjects("idempotency", env.WEIR_IDEMPOTENCY, request),
     };
     const cf = request.headers.get("x-test-cf");
     return gateways

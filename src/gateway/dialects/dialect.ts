@@ -7,12 +7,18 @@ export type Fields = Record<string, string>;
 
 export interface Wording {
   body: object;
-  contentType: string;
+  /** `application/json` by default. */
+  contentType?: string;
+  /** The problem's own by default. */
+  status?: number;
+  fields?: Fields;
 }
 
 /** How limits and errors look on the wire. */
 export interface Dialect {
   /** The headers that tell a caller where it stands. */
   fields(gauges: Gauge[], policy: Policy): Fields;
-  word(problem: Problem): Wording;
+  word(problem: Problem, gauges: Gauge[]): Wording;
+  /** The vendor's own status endpoint, if it has one. */
+  status?: { path: string; word(gauges: Gauge[]): object };
 }

@@ -1,7 +1,9 @@
 import type { Ban } from "../../engine/ban.ts";
 import { type Rule, type Share, withLimit } from "../../engine/rule.ts";
+import { isCorrected } from "../cost.ts";
 import { formatDuration } from "../duration.ts";
 import { type Flaw, type Path, quote } from "../fault.ts";
+import type { Scale } from "../growth.ts";
 import type { Match } from "../match/match.ts";
 import { highestCost, type Route } from "../route.ts";
 import { type OnFailure, REQUESTS } from "../values.ts";
@@ -28,6 +30,7 @@ export interface Limit {
   warnAt: Share | undefined;
   ban: Ban | undefined;
   schedule: Schedule | undefined;
+  scale: Scale | undefined;
 }
 
 /** What a limit takes from the rest of the policy. */
@@ -36,6 +39,7 @@ export interface LimitDefaults {
   mode: "enforce" | "shadow";
   timezone: string;
   routes: Route[];
+  idempotency?: object | undefined;
 }
 
 /** Makes a limit of its keys, or adds to `flaws` what is wrong with them together. */
@@ -62,7 +66,8 @@ export function compileLimit(
     shadow,
     onFailure: shadow ? "open" : (keys.onFailure ?? defaults.onFailure),
     refund,
-    settles: slots || refund.length > 0,
+    settles: slots || refund.length > 0 || isCorrectable(unit, defaults),
+    scale: keys.scale,
     warnAt: keys.warnAt,
     ban: keys.ban,
     schedule: keys.schedule && new Schedule(keys.schedule, rule, defaults.timezone),
@@ -70,6 +75,12 @@ export function compileLimit(
   const found = flawsOf(keys, limit, defaults.routes);
   flaws.push(...found.map(([key, message]) => ({ path: [...path, key], message })));
   return found.length > 0 ? undefined : limit;
+}
+
+/** A metered amount is corrected, and a replay gives back all but one request. */
+function isCorrectable(unit: string, { routes, idempotency }: LimitDefaults): boolean {
+  const replayed = idempotency !== undefined && highestCost(routes, unit) > (unit === REQUESTS ? 1 : 0);
+  return replayed || routes.some(({ cost }) => isCorrected(cost.get(unit)));
 }
 
 function flawsOf(
@@ -92,6 +103,9 @@ function flawsOf(
   if (excess) flaws.push([keys.queue === undefined ? "limit" : "queue", excess]);
   const scheduled = keys.schedule?.map(({ limit }) => excessOf(withLimit(rule, limit), shards)).find(Boolean);
   if (scheduled && !excess) flaws.push(["schedule", scheduled]);
+  const grown = keys.scale && excessOf(withLimit(rule, keys.scale.max), shards);
+  if (grown && !excess && rule.algorithm !== "leaky-bucket")
+    flaws.push(["scale", `Set a lower max. ${grown}`]);
   const most = Math.min(rule.limit, rule.size);
   if (shards > most && most > 0)
     flaws.push(["shards", `Each shard needs a share of the limit. Write ${most} or fewer.`]);

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { ALGORITHMS, type Algorithm, type Calendar } from "../../engine/rule.ts";
 import { parseDuration } from "../duration.ts";
 import { BadValue, quote } from "../fault.ts";
+import { scaleSchema } from "../growth.ts";
 import { match } from "../match/schema.ts";
 import { oneOrMore, parsedBy, strictMap } from "../validate.ts";
 import { duration, mode, name, onFailure, share, textOrNumber, units } from "../values.ts";
@@ -48,6 +49,7 @@ export const limitSchema = strictMap({
   warnAt: share.describe("The share of the limit from which X-RateLimit-Warning is sent."),
   grace: share.describe("The share admitted beyond the limit."),
   ban: ban.describe("That many refusals shut the caller out for a time."),
+  scale: scaleSchema.describe("Grows the limit with an attribute of the caller."),
   resetDay: z.int().min(1).max(31).describe("The day on which a month starts."),
   schedule: shifts.describe("Other limits at certain hours."),
   onFailure,
@@ -73,6 +75,7 @@ export function misfits(keys: LimitKeys): [key: keyof LimitKeys, reason: string]
     ["resetDay", keys.per === "month", "Only a limit with per: month has a reset day."],
     ["shards", global, "Only a limit with by: global has shards."],
     ["ban", !global, "A ban on a global limit would shut everyone out."],
+    ["scale", !global, "A global limit is the same for every caller."],
     ["warnAt", !global, "A global limit shows in no header."],
   ];
   return checks.flatMap(([key, fits, reason]) => (fits || keys[key] === undefined ? [] : [[key, reason]]));

@@ -1,5 +1,6 @@
 import { type Address, parseAddress } from "../address.ts";
 import { fieldValues, type Values } from "../body.ts";
+import { type Estimate, type Metered, readsBody } from "../cost.ts";
 import type { Facts } from "../facts.ts";
 import { readPath, type Segments } from "./path.ts";
 
@@ -10,6 +11,7 @@ export class Subject {
   readonly paths: [Segments, ...Segments[]];
   /** Whether a rule has asked about the body. */
   askedForBody = false;
+  #estimates?: Map<Metered, Estimate>;
   #query?: URLSearchParams;
   #address?: Address | null;
 
@@ -29,6 +31,14 @@ export class Subject {
     this.askedForBody = true;
     const readings = this.facts.body?.readings;
     return readings && fieldValues(readings, path);
+  }
+
+  estimate(amount: Metered): Estimate {
+    this.askedForBody ||= readsBody(amount);
+    this.#estimates ??= new Map();
+    const estimate = this.#estimates.get(amount) ?? this.facts.estimate?.(amount, this.facts) ?? { units: 1 };
+    this.#estimates.set(amount, estimate);
+    return estimate;
   }
 
   query(name: string): string[] {

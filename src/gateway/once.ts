@@ -1,0 +1,50 @@
+import { fingerprintOf, locate, parseKey } from "../idempotency/key.ts";
+import { unseal } from "../idempotency/sealed-answer.ts";
+import { Ticket } from "../idempotency/ticket.ts";
+import { readRequestBytes } from "../metering/request-body.ts";
+import type { Caller } from "../policy/facts.ts";
+import { answerTrouble } from "./answer.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Trouble } from "./problem.ts";
+import type { Served } from "./serve.ts";
+
+/** Beyond `originTimeout`, the time that an answer's body gets before its outcome counts as unknown. */
+const BODY_MS = 60_000;
+
+/** Serves a request with an idempotency key at most once. `call` must go on although the client leaves. */
+export async function serveOnce(
+  exchange: Exchange,
+  caller: Caller,
+  call: () => Promise<Response | Trouble>,
+): Promise<Served> {
+  const { request, method, headers, url, env, policy, background } = exchange;
+  const spared = (trouble: Trouble): Served => ({ response: answerTrouble(exchange, trouble), spared: true });
+  const header = headers.get("idempotency-key");
+  const key = header === null ? undefined : parseKey(header);
+  if (key === undefined)
+    return spared({ kind: header === null ? "idempotency-key-missing" : "idempotency-key-malformed" });
+  const body = await readRequestBytes(request);
+  if (!body) return spared({ kind: "too-large" });
+
+  const locator = locate(key, caller, headers);
+  const ticket = new Ticket(env.WEIR_IDEMPOTENCY, locator);
+  const fingerprint = await fingerprintOf(locator, `${method} ${url.host}${url.pathname}${url.search}`, body);
+  const begun = await ticket.begin(
+    { fingerprint, runMs: policy.originTimeout + BODY_MS, keepMs: policy.idempotency?.keep ?? 0 },
+    background,
+  );
+  if (begun?.kind === "answered") {
+    const response = await unseal(locator.secret, begun.sealed);
+    response.headers.set("Idempotent-Replayed", "true");
+    return { response, spared: true };
+  }
+  if (begun?.kind !== "yours") return spared({ kind: `idempotency-${begun?.kind ?? "unavailable"}` });
+
+  const answer = await call();
+  if (answer instanceof Response) return { response: answer, watcher: await ticket.record(answer) };
+  // A failed fetch does not say whether the request got through.
+  await ticket.finish({
+    kind: answer.kind === "no-origin" || answer.kind === "bad-path" ? "nothing-done" : "unknown",
+  });
+  return { response: answerTrouble(exchange, answer) };
+}

@@ -1,0 +1,20 @@
+import type { Caller } from "../policy/facts.ts";
+import type { Plan } from "../policy/plan.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Trouble } from "./problem.ts";
+import type { Watcher } from "./relay.ts";
+
+/** Whatever answers an admitted request. It gives up if `signal` says that the client has left. */
+export type Serve = (
+  exchange: Exchange,
+  caller: Caller,
+  plan: Plan,
+  signal?: AbortSignal,
+) => Promise<Response | Trouble>;
+
+export interface Served {
+  response: Response;
+  /** The origin was not asked, so the request costs one request and nothing else. */
+  spared?: boolean;
+  watcher?: Watcher | undefined;
+}

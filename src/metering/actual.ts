@@ -1,0 +1,57 @@
+import type { Metered } from "../policy/cost.ts";
+import { decoderFor } from "./codings.ts";
+import { figureOf } from "./estimate.ts";
+import { BYTES_A_TOKEN } from "./llm-request.ts";
+import { LlmUsage } from "./llm-usage.ts";
+
+/** Works out what a request really cost from its answer. */
+export interface Reckoner {
+  /** Absent if the headers say it all. */
+  chunk?(bytes: Uint8Array): void;
+  /** `undefined` leaves the reservation as it is. */
+  total(): number | undefined | Promise<number | undefined>;
+}
+
+export interface Sent {
+  /** The estimate of an `llm` request's prompt. Absent if the body could not be read. */
+  prompt: number | undefined;
+  bytes(): number;
+}
+
+/** `response` is absent if the client left before there was one. */
+export function reckonerFor(amount: Metered, sent: Sent, response: Response | undefined): Reckoner {
+  if (amount.from === "response-header")
+    return { total: () => figureOf(response?.headers.get(amount.name) ?? null) };
+  if (amount.from === "bytes") {
+    let received = 0;
+    return {
+      chunk(bytes) {
+        received += bytes.length;
+      },
+      total: () => sent.bytes() + received,
+    };
+  }
+  const prompt = sent.prompt ?? Math.ceil(sent.bytes() / BYTES_A_TOKEN);
+  if (!response) return { total: () => prompt };
+  return response.status >= 300 ? { total: () => 0 } : llmReckoner(response.headers, prompt);
+}
+
+function llmReckoner(headers: Headers, prompt: number): Reckoner {
+  const usage = new LlmUsage(headers.get("content-type")?.includes("text/event-stream") === true);
+  const decoder = decoderFor(headers);
+  if (decoder === undefined) return { total: () => undefined };
+  if (decoder === null) return { chunk: (bytes) => usage.write(bytes), total: () => usage.total(prompt) };
+  // A copy is decoded on the side. If it is cut short or corrupt, what came before still counts.
+  const ignore = (): void => undefined;
+  const writer = decoder.writable.getWriter();
+  const decoded = decoder.readable
+    .pipeTo(new WritableStream({ write: (bytes: Uint8Array) => usage.write(bytes) }))
+    .catch(ignore);
+  return {
+    chunk: (bytes) => void writer.write(bytes.slice()).catch(ignore),
+    async total() {
+      await Promise.all([writer.close().catch(ignore), decoded]);
+      return usage.total(prompt);
+    },
+  };
+}

@@ -1,0 +1,40 @@
+import { type Body, foldKey } from "../policy/body.ts";
+import type { Estimate, Metered } from "../policy/cost.ts";
+import { isRecord } from "../policy/document.ts";
+import type { Facts } from "../policy/facts.ts";
+import { estimateGraphql } from "./graphql-request.ts";
+import { estimateLlm } from "./llm-request.ts";
+
+/** What a metered amount is charged on admission. */
+export function estimate(amount: Metered, { path, query, header, body }: Facts): Estimate {
+  if (amount.from === "bytes") return { units: figureOf(header("content-length")) ?? 0 };
+  if (amount.from === "response-header") return { units: amount.reserve };
+  if (!body) return { units: 1 };
+  if (amount.from === "items") return estimateItems(body, amount.path);
+  return amount.from === "llm" ? estimateLlm(path, body, amount.reserve) : estimateGraphql(query, body);
+}
+
+/** Whole units, or `undefined` for a figure that is missing, negative or no number. */
+export function figureOf(text: string | null): number | undefined {
+  return text !== null && /^\d{1,15}(\.\d+)?$/.test(text) ? Math.ceil(Number(text)) : undefined;
+}
+
+function estimateItems({ readings }: Body, path: string | undefined): Estimate {
+  if (!readings)
+    return { units: 1, fault: "The items cannot be counted. Send well-formed JSON, with each key once." };
+  return { units: Math.max(1, ...readings.map((reading) => lengthAt(reading, path?.split(".") ?? []))) };
+}
+
+function lengthAt(value: unknown, [step, ...rest]: string[]): number {
+  if (Array.isArray(value)) {
+    return step === undefined
+      ? value.length
+      : value.reduce((sum: number, item) => sum + lengthAt(item, [step, ...rest]), 0);
+  }
+  if (!isRecord(value) || step === undefined) return 0;
+
+  return Object.entries(value).reduce(
+    (most, [key, child]) => Math.max(most, foldKey(key) === foldKey(step) ? lengthAt(child, rest) : 0),
+    0,
+  );
+}

@@ -1,0 +1,56 @@
+import * as z from "zod";
+import { strictMap } from "./validate.ts";
+import { headerName, name, REQUESTS, units } from "./values.ts";
+
+const metered = z.discriminatedUnion("from", [
+  strictMap({ from: z.literal("llm"), reserve: units.default(1000) }),
+  strictMap({ from: z.literal("graphql") }),
+  strictMap({ from: z.literal("items"), path: z.string().min(1).optional() }),
+  strictMap({ from: z.literal("bytes") }),
+  strictMap({ from: z.literal("response-header"), name: headerName, reserve: units.default(1) }),
+]);
+
+/** An amount that is read from the request or its answer. */
+export type Metered = z.output<typeof metered>;
+export type Amount = number | Metered;
+
+/** An amount for each unit. */
+export type Cost = ReadonlyMap<string, Amount>;
+
+/** What a metered amount is charged on admission. */
+export interface Estimate {
+  units: number;
+  /** Reserved on top, as far as the limit could ever afford it. */
+  spare?: number;
+  /** The part of an `llm` estimate that is the prompt. */
+  prompt?: number;
+  /** Why the request cannot be costed, in words for the caller. */
+  fault?: string;
+}
+
+const unit = name.refine(
+  (text) => text !== "from",
+  "A metered amount goes under its unit, as in { requests: { from: graphql } }.",
+);
+
+export const costSchema = z
+  .union([
+    units.transform((requests) => ({ [REQUESTS]: requests })),
+    z.record(unit, z.union([units, metered])),
+  ])
+  .transform((amounts): Cost => new Map<string, Amount>([[REQUESTS, 1], ...Object.entries(amounts)]));
+
+export const readsBody = ({ from }: Metered): boolean =>
+  from === "llm" || from === "graphql" || from === "items";
+
+export const isCorrected = (amount: Amount | undefined): amount is Metered =>
+  typeof amount === "object" && amount.from !== "graphql" && amount.from !== "items";
+
+export function describeCost(cost: Cost): string {
+  const parts = Array.from(cost, ([unit, amount]) =>
+    typeof amount === "number"
+      ? `${amount} ${amount === 1 && unit === REQUESTS ? "request" : unit}`
+      : `${unit} by ${amount.from}`,
+  );
+  return parts.join(", ");
+}

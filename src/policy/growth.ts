@@ -1,0 +1,41 @@
+import * as z from "zod";
+import { type Rule, withLimit } from "../engine/rule.ts";
+import type { Caller } from "./facts.ts";
+import { strictMap } from "./validate.ts";
+import { duration, MAX_UNITS, name, units } from "./values.ts";
+
+export const promoteSchema = strictMap({
+  to: name,
+  when: z.record(name, z.number()).default({}),
+  after: duration().optional(),
+});
+export type Promotion = z.output<typeof promoteSchema>;
+
+export const scaleSchema = strictMap({
+  by: name,
+  over: units.default(0),
+  each: units.min(1),
+  max: units.default(MAX_UNITS),
+});
+export type Scale = z.output<typeof scaleSchema>;
+
+/** NaN unless the attribute is a number, or text that is one. */
+function numberOf({ attributes }: Caller, attribute: string): number {
+  const value = attributes && Object.hasOwn(attributes, attribute) ? attributes[attribute] : undefined;
+  return typeof value === "number" || (typeof value === "string" && /^-?\d+(\.\d+)?$/.test(value))
+    ? Number(value)
+    : Number.NaN;
+}
+
+export function qualifies(caller: Caller, { when, after }: Promotion, now: number): boolean {
+  const oldEnough =
+    after === undefined || (caller.createdAt !== undefined && now - caller.createdAt >= after);
+  return (
+    oldEnough && Object.entries(when).every(([attribute, least]) => numberOf(caller, attribute) >= least)
+  );
+}
+
+export function scaled(rule: Rule, { by, over, each, max }: Scale, caller: Caller): Rule {
+  const extra = Math.floor(numberOf(caller, by)) - over;
+  return extra > 0 ? withLimit(rule, Math.max(rule.limit, Math.min(max, rule.limit + extra * each))) : rule;
+}

@@ -77,7 +77,10 @@ async function callers(size) {
     });
   const run = async (operations) =>
     operations.map((operation) => perform(new Ledger(), operation, Date.now()));
-  const env = { WEIR_KV: { get: async (name) => (name === "policy" ? null : record()) } };
+  const env = {
+    WEIR_STATS: { getByName: () => ({ add: async () => {} }) },
+    WEIR_KV: { get: async (name) => (name === "policy" ? null : record()) },
+  };
   const heap = () => {
     globalThis.gc();
     return process.memoryUsage().heapUsed;

@@ -6,8 +6,8 @@ import { delayed, quiet, SCENARIOS, startUp, steady, throughput } from "./scenar
 const { values: flags } = parseArgs({ options: { json: { type: "boolean" }, only: { type: "string" } } });
 const say = flags.json ? () => {} : console.log;
 const short = (number) => Number(number.toPrecision(3));
-const costs = ({ callsPerRequest, rowsPerRequest }) =>
-  `${short(callsPerRequest)} calls and ${short(rowsPerRequest)} rows a request`;
+const costs = ({ callsPerRequest, rowsPerRequest, statsCallsPerRequest: calls, statsRowsPerRequest: rows }) =>
+  `${short(callsPerRequest)} calls and ${short(rowsPerRequest)} rows a request${calls ? ` (statistics add ${short(calls)} and ${short(rows)})` : ""}`;
 
 const rig = await startRig();
 try {

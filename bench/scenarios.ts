@@ -13,9 +13,11 @@ const SETTLE_MS = 2200;
 
 export const SCENARIOS = { hot: ["hot"], spread: SPREAD, flood: ["flood"] };
 
-const perRequest = (counts, requests) => ({
-  callsPerRequest: (counts.calls + counts.alarms) / requests,
-  rowsPerRequest: (counts.rows + counts.alarmRows) / requests,
+const perRequest = ({ limiter, stats }, requests) => ({
+  callsPerRequest: (limiter.calls + limiter.alarms) / requests,
+  rowsPerRequest: (limiter.rows + limiter.alarmRows) / requests,
+  statsCallsPerRequest: (stats.calls + stats.alarms) / requests,
+  statsRowsPerRequest: (stats.rows + stats.alarmRows) / requests,
 });
 
 /** The three Workers under 64 connections, in interleaved rounds. */
@@ -81,21 +83,24 @@ export async function delayed({ weir, load }) {
 /** One request a minute by a clock that is put forward, with the object evicted in between. It moves the clock, so it runs last. */
 export async function quiet({ weir }) {
   const requests = 10;
-  const total = { calls: 0, rows: 0, alarms: 0, alarmRows: 0 };
-  await weir.meter();
+  const flush = () => weir.admin("GET", "/stats");
+  await flush();
+  const total = await weir.meter().then(() => weir.meter());
   for (let minute = 1; minute <= requests; minute++) {
     const response = await fetch(new URL("/v1/resource0/42", weir.url), {
       headers: { authorization: `Bearer ${keyOf("quiet")}` },
     });
     if (response.status !== 200) throw new Error(await response.text());
     await weir.miniflare.unsafeEvictDurableObject("weir", "Limiter", { name: "identity:quiet" });
-    for (const [name, count] of Object.entries(await weir.meter({ clockMs: minute * 60_000 })))
-      total[name] += count;
+    // Statistics would have been flushed within that minute.
+    await flush();
+    for (const [kind, counts] of Object.entries(await weir.meter({ clockMs: minute * 60_000 }))) {
+      for (const [name, count] of Object.entries(counts)) total[kind][name] += count;
+    }
   }
   return {
-    callsPerRequest: total.calls / requests,
-    rowsPerRequest: total.rows / requests,
-    alarmRows: total.alarmRows,
+    ...perRequest({ ...total, limiter: { ...total.limiter, alarmRows: 0 } }, requests),
+    alarmRows: total.limiter.alarmRows,
   };
 }
 

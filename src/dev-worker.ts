@@ -4,12 +4,11 @@ import { policyBook } from "./config/policy-book.ts";
 
 import type { WeirEnv } from "./gateway/env.ts";
 import { Isolate } from "./gateway/isolate.ts";
+import { tightest } from "./policy/gauge.ts";
 import { compilePolicy } from "./policy/policy.ts";
 import { log } from "./runtime/log.ts";
 
-export { PolicyBook } from "./config/policy-book.ts";
-export { IdempotencyKey } from "./idempotency/object.ts";
-export { Limiter } from "./limiter/object.ts";
+export * from "./objects.ts";
 
 // What `weir dev` runs: the gateway of worker.ts, with the policy file handed in. It is never deployed.
 
@@ -20,7 +19,8 @@ if ("flaws" in compiled) throw new Error("The command line let a faulty policy t
 
 const isolate = new Isolate(compiled.value, {
   defaultOrigin: bindings.DEV_ORIGIN,
-  onDecision: (decision) => log("decision", { ...decision }),
+  onDecision: ({ gauges, ...decision }) =>
+    log("decision", { ...decision, remaining: tightest(gauges)?.remaining }),
 });
 
 /** Reached by a service binding alone, so it needs no admin token and has no route. */

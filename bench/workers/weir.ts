@@ -4,5 +4,6 @@ import { metered } from "./meter.ts";
 
 export { Meter } from "./meter.ts";
 export const Limiter = metered(weir.Limiter, ["run"]);
-export const { PolicyBook, IdempotencyKey } = weir;
+export const Statistics = metered(weir.Statistics, ["add"], "stats");
+export const { PolicyBook, IdempotencyKey, Alerts } = weir;
 export default weir.default;

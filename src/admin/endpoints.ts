@@ -1,4 +1,5 @@
 import { Hono, type MiddlewareHandler } from "hono";
+import { pages } from "../dashboard/pages.ts";
 import { answerProblem } from "../gateway/answer.ts";
 import { answerPreflight } from "../gateway/cors.ts";
 import { DIALECTS } from "../gateway/dialects/dialects.ts";
@@ -11,6 +12,7 @@ import { type Endpoint, Rejection, turnAway } from "./context.ts";
 import { identityRoutes } from "./identities.ts";
 import { keyRoutes } from "./keys.ts";
 import { policyRoutes } from "./policy.ts";
+import { statsRoutes } from "./stats.ts";
 import { dialectStatus, status } from "./status.ts";
 
 /** Where a vendor's own status path is routed. No URL has a path with a space. */
@@ -43,7 +45,8 @@ const admin = new Hono<Endpoint>()
   .use(requireToken)
   .route("/policy", policyRoutes)
   .route("/keys", keyRoutes)
-  .route("/identities", identityRoutes);
+  .route("/identities", identityRoutes)
+  .route("/", statsRoutes);
 
 /** All that lives under the policy's `prefix`. Routes here are written without it. */
 export const endpoints = new Hono<Endpoint>({
@@ -52,6 +55,7 @@ export const endpoints = new Hono<Endpoint>({
   .use(withinAllowance)
   .get("/status", status)
   .get(DIALECT_STATUS, dialectStatus)
+  .route("/", pages)
   .route("/admin", admin)
   .notFound(({ env: exchange }) =>
     answerProblem(exchange, {

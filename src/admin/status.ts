@@ -1,10 +1,13 @@
 import type { Handler } from "hono";
+import { DAY_MS } from "../engine/calendar.ts";
+import { HISTORY_DAYS } from "../engine/history.ts";
 import { answerJson } from "../gateway/answer.ts";
 import { DIALECTS } from "../gateway/dialects/dialects.ts";
 import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import { type Gauge, gaugeOf, seconds } from "../policy/gauge.ts";
+import { identityObject } from "../policy/placement.ts";
 import { planStatus, tierOf } from "../policy/plan.ts";
 import type { Tier } from "../policy/tiers.ts";
 import { type Endpoint, limiterUnavailable, turnAway } from "./context.ts";
@@ -41,6 +44,21 @@ export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): Li
     reset: seconds(resetMs),
     ...(banned && { banned }),
   };
+}
+
+/** Admitted requests on each of the last 30 UTC days, oldest first. Only a verified identity has a history. */
+export async function historyOf(
+  { isolate, link, policy, now }: Exchange,
+  caller: Caller,
+): Promise<{ day: string; requests: number }[] | null> {
+  if (!caller.verified || !policy.stats) return null;
+  const answer = await isolate.limiters.operate(link, identityObject(caller.identity), { op: "profile" });
+  if (!answer) throw limiterUnavailable();
+  const counted = new Map(answer.profile?.history);
+  return Array.from({ length: HISTORY_DAYS }, (_, index) => {
+    const day = Math.floor(now / DAY_MS) - HISTORY_DAYS + 1 + index;
+    return { day: new Date(day * DAY_MS).toISOString().slice(0, 10), requests: counted.get(day) ?? 0 };
+  });
 }
 
 /** An endpoint that tells callers about themselves. */

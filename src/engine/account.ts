@@ -1,5 +1,6 @@
 import type { Charge } from "./charge.ts";
 import { Counter, type StoredCounter } from "./counter.ts";
+import { type History, historyEnd } from "./history.ts";
 import { PageBuffer } from "./page-buffer.ts";
 import { RESERVE_MS } from "./reserve.ts";
 import { sameRule } from "./rule.ts";
@@ -10,6 +11,7 @@ export const ACCOUNT_PREFIX = "account:";
 interface StoredAccount {
   at: number;
   tier: string | undefined;
+  history: History | undefined;
   /** Until when the counters' reserves cover charges. Absent if the row is exact. */
   reservedUntil: number | undefined;
   counters: Record<string, StoredCounter>;
@@ -21,6 +23,8 @@ export class Account {
   now: number;
   /** For the admin API, which is given an identity and not its credential. */
   tier: string | undefined;
+  /** It rides along in the row, and never causes a write. */
+  history: History | undefined;
   readonly scope: string;
   readonly #store: Store;
   readonly #counters = new Map<string, Counter>();
@@ -34,6 +38,7 @@ export class Account {
     const row = readRow<StoredAccount>(store, ACCOUNT_PREFIX + scope);
     this.now = Math.max(row?.at ?? 0, now);
     this.tier = row?.tier;
+    this.history = row?.history;
     for (const [id, stored] of Object.entries(row?.counters ?? {})) {
       const counter = this.#open(id, stored);
       // Charging it as late as it can have been spent is never in the caller's favour.
@@ -44,7 +49,7 @@ export class Account {
 
   /** When nothing in the account matters any more. */
   get expiresAt(): number {
-    let latest = 0;
+    let latest = historyEnd(this.history ?? []);
     for (const counter of this.#counters.values()) latest = Math.max(latest, counter.expiresAt);
     return latest;
   }
@@ -86,11 +91,14 @@ export class Account {
     if (this.hasReserve) this.#write(false);
   }
 
+  /** Forgets all but the history. */
   erase(): void {
     for (const counter of [...this.#retired, ...this.#counters.values()]) counter.erase();
     this.#counters.clear();
     this.#reservedUntil = undefined;
-    this.#store.delete(ACCOUNT_PREFIX + this.scope);
+    this.#retired = [];
+    if (this.history && this.expiresAt > this.now) this.#write(false);
+    else this.#store.delete(ACCOUNT_PREFIX + this.scope);
   }
 
   /** One counter that has to be written for every request makes the others' reserves pointless. */
@@ -101,7 +109,13 @@ export class Account {
   }
 
   #write(reserving: boolean): void {
-    const row: StoredAccount = { at: this.now, tier: this.tier, reservedUntil: undefined, counters: {} };
+    const row: StoredAccount = {
+      at: this.now,
+      tier: this.tier,
+      history: this.history,
+      reservedUntil: undefined,
+      counters: {},
+    };
     for (const [id, counter] of this.#counters) {
       counter.reserve.restart(reserving ? counter.reserve.worthwhile(counter.rule, this.now) : 0);
       if (counter.reserve.granted > 0) row.reservedUntil = this.now + RESERVE_MS;

@@ -1,5 +1,6 @@
 import type { Ban } from "./ban.ts";
-import type { Rule } from "./rule.ts";
+import type { Rule, Share } from "./rule.ts";
+import type { Adaptive } from "./throttle.ts";
 
 /** What one request asks of one limit. */
 export interface Charge {
@@ -12,6 +13,9 @@ export interface Charge {
   /** A shadow charge is decided like any other, and stops nothing. */
   shadow?: boolean | undefined;
   ban?: Ban | undefined;
+  /** The charge is refused once this share of the limit is used. */
+  shedAt?: Share | undefined;
+  adaptive?: Adaptive | undefined;
   /** The rule that takes over next, so that a wait which outlasts this one is still true. */
   next?: { rule: Rule; from: number; until: number } | undefined;
 }
@@ -38,6 +42,13 @@ export interface Outcome {
   admitted: boolean;
   now: number;
   readings: Reading[];
+}
+
+/** What a call says of its caller. */
+export interface Visit {
+  tier?: string | undefined;
+  /** Whether the request belongs in the identity's history. */
+  recorded?: boolean | undefined;
 }
 
 /** Corrects a charge that was made. A negative `change` gives units back, and 0 renews a lease. */

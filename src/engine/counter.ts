@@ -4,7 +4,7 @@ import type { Charge, Reading } from "./charge.ts";
 import type { Meter } from "./meter.ts";
 import type { PageBuffer } from "./page-buffer.ts";
 import { Reserve } from "./reserve.ts";
-import { capacityOf, type Rule, sameRule } from "./rule.ts";
+import { capacityOf, type Rule, sameRule, WHOLE } from "./rule.ts";
 
 export interface StoredCounter {
   rule: Rule;
@@ -44,9 +44,13 @@ export class Counter {
       reading.verdict = "never";
       return reading;
     }
-    if (reading.used > room) {
+    const shedRoom =
+      charge.shedAt === undefined
+        ? room
+        : Math.min(room, Math.ceil((capacityOf(charge.rule) * charge.shedAt) / WHOLE) - 1);
+    if (reading.used > shedRoom) {
       reading.verdict = "later";
-      reading.retryAt = this.#fitsAt(charge, now, room);
+      reading.retryAt = shedRoom < 0 ? now + 1000 : this.#fitsAt(charge, now, shedRoom);
     }
     if (charge.ban) this.#applyBan(reading, now);
     return reading;

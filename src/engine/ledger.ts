@@ -1,9 +1,11 @@
 import type { Account } from "./account.ts";
 import { Accounts, overflowOf } from "./accounts.ts";
-import type { Charge, Outcome, Reading, Settlement } from "./charge.ts";
+import type { Charge, Outcome, Reading, Settlement, Visit } from "./charge.ts";
 import type { Counter } from "./counter.ts";
+import { addToHistory, type History } from "./history.ts";
 import { type Override, overridden } from "./override.ts";
 import { NO_STORE, readRow, type Store, writeRow } from "./store.ts";
+import { Throttle } from "./throttle.ts";
 
 const OVERRIDE_KEY = "override";
 
@@ -19,6 +21,7 @@ export interface Profile {
   /** As of the last charge. */
   tier: string | undefined;
   override: Override | undefined;
+  history: History;
 }
 
 /**
@@ -33,6 +36,7 @@ export class Ledger {
   readonly #reserving = new Map<Account, boolean>();
   #override: Override | undefined;
   #overrideUnsaved = false;
+  readonly #throttles = new Map<string, Throttle>();
 
   constructor(store: Store = NO_STORE) {
     this.#store = store;
@@ -42,14 +46,20 @@ export class Ledger {
   }
 
   /** Makes every charge, or none. Shadow charges are made only if they would all have been, if enforced. */
-  take(charges: Charge[], now: number, tier?: string): Outcome {
-    const entries = this.#ask(charges, now);
+  take(charges: Charge[], now: number, { tier, recorded }: Visit = {}): Outcome {
+    const entries = this.#ask(
+      charges.some(({ adaptive }) => adaptive)
+        ? charges.map((charge) => this.#throttled(charge, now))
+        : charges,
+      now,
+    );
     const admitted = isAdmitted(entries);
     const allFit = entries.every(fits);
     for (const entry of entries) {
       if (entry.charge.shadow ? allFit : admitted) this.#spend(entry, tier);
       else entry.counter.refused(entry.charge, entry.reading, entry.account.now);
     }
+    if (admitted && recorded) this.#record(now, 1);
     return this.#close(entries, admitted, now);
   }
 
@@ -59,7 +69,9 @@ export class Ledger {
     return this.#close(entries, isAdmitted(entries), now);
   }
 
-  settle(settlements: Settlement[], now: number): Outcome {
+  /** `recorded` takes the request out of the history again, for one that another object refused. */
+  settle(settlements: Settlement[], now: number, { recorded }: Visit = {}): Outcome {
+    if (recorded) this.#record(now, -1);
     const readings = settlements.flatMap(({ charge: asked, mark, change }) =>
       this.#ask([asked], now).map(({ charge, account, counter }) => {
         const reading = counter.settle(charge, account.now, mark, change);
@@ -88,10 +100,12 @@ export class Ledger {
   }
 
   profile(now: number): Profile {
+    const own = this.#accounts.open("", now);
     const override = this.#override && this.#override.until > now ? this.#override : undefined;
     return {
-      tier: this.#accounts.open("", now).tier ?? this.#accounts.all(now).find(({ tier }) => tier)?.tier,
+      tier: own.tier ?? this.#accounts.all(now).find(({ tier }) => tier)?.tier,
       override,
+      history: own.history ?? [],
     };
   }
 
@@ -133,6 +147,23 @@ export class Ledger {
     return this.#accounts
       .all(now)
       .reduce((latest, { expiresAt }) => Math.max(latest, expiresAt), this.#override?.until ?? 0);
+  }
+
+  #record(now: number, requests: number): void {
+    const own = this.#accounts.open("", now);
+    own.history = addToHistory(own.history ?? [], own.now, requests);
+  }
+
+  #throttled(charge: Charge, now: number): Charge {
+    if (!charge.adaptive) return charge;
+    const throttle = this.#throttles.get(charge.counter) ?? new Throttle(now);
+    this.#throttles.set(charge.counter, throttle);
+    const rule = throttle.apply(charge.rule, charge.adaptive, now);
+    // A request that fits the whole limit is told to come back, not that it never will fit.
+    return {
+      ...charge,
+      rule: { ...rule, size: Math.max(rule.size, Math.min(charge.cost, charge.rule.size)) },
+    };
   }
 
   #ask(charges: Charge[], now: number): Entry[] {

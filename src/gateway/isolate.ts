@@ -1,10 +1,14 @@
+import { PulseTaker } from "../alerts/pulse.ts";
 import { PolicyCache } from "../config/policy-cache.ts";
 import { Allowance } from "../identity/allowance.ts";
 import { Identifier } from "../identity/identify.ts";
 import { Limiters } from "../limiter/admission.ts";
 import type { Policy } from "../policy/policy.ts";
-import type { Background } from "../runtime/background.ts";
+import { logFault } from "../runtime/log.ts";
+import { Collector } from "../stats/collector.ts";
+import { dataPointOf } from "../stats/sample.ts";
 import type { Decision } from "./decision.ts";
+import type { Exchange } from "./exchange.ts";
 import { RefusalLog } from "./refusal-log.ts";
 
 export interface IsolateOptions {
@@ -22,6 +26,8 @@ export class Isolate {
   readonly preflights = new Allowance("weir-preflights", { burst: 1000, perMinute: 3000 });
   readonly endpointCalls = new Allowance("weir-endpoints", { burst: 600, perMinute: 600 });
   readonly wrongTokens = new Allowance("weir-admin-tokens", { burst: 60, perMinute: 60 });
+  readonly collector = new Collector();
+  readonly #pulse = new PulseTaker();
   readonly #refusalLog = new RefusalLog();
   readonly #onDecision: IsolateOptions["onDecision"];
   readonly defaultOrigin: string | undefined;
@@ -32,8 +38,17 @@ export class Isolate {
     this.defaultOrigin = options.defaultOrigin;
   }
 
-  report(decision: Decision, background: Background): void {
-    this.#refusalLog.note(decision, background);
-    this.#onDecision?.(decision);
+  /** No request waits for what is made of its decision, or fails with it. */
+  report({ env, policy, background }: Exchange, decision: Decision): void {
+    try {
+      this.#refusalLog.note(decision, background);
+      if (policy.stats) this.collector.note(decision, env.WEIR_STATS, background);
+      if (policy.alerts.length > 0 || this.#pulse.wasUsed)
+        this.#pulse.note(decision, decision.gauges, policy.alerts, env.WEIR_ALERTS, background);
+      if (policy.stats) env.WEIR_ANALYTICS?.writeDataPoint(dataPointOf(decision));
+      this.#onDecision?.(decision);
+    } catch (error) {
+      logFault("stats-fault", error);
+    }
   }
 }

@@ -1,3 +1,4 @@
+import type { Visit } from "../engine/charge.ts";
 import type { Identified } from "../identity/identify.ts";
 import { type Admission, refuses, type Standing } from "../limiter/ask.ts";
 import { type Gauge, gaugeOf } from "../policy/gauge.ts";
@@ -33,7 +34,7 @@ export async function judge(exchange: Exchange, identified: Identified, plan: Pl
     return { ...unasked, refusal: undefined, shadowed: [refusal.reason] };
   if (refusal) return { ...unasked, refusal };
 
-  const admission = await isolate.limiters.admit(link, plan.asks, identified.caller.tier);
+  const admission = await isolate.limiters.admit(link, plan.asks, visitOf(exchange, identified, plan));
   const known = identified.failure ? undefined : judged.get(admission);
   if (known) return known;
   const { standings, degraded } = admission;
@@ -43,6 +44,12 @@ export async function judge(exchange: Exchange, identified: Identified, plan: Pl
   const judgement = { refusal: problemOfAdmission(admission, identified), shadowed, standings, degraded };
   if (judgement.refusal && !identified.failure) judged.set(admission, judgement);
   return judgement;
+}
+
+function visitOf({ policy }: Exchange, { caller }: Identified, { asks }: Planned): Visit | undefined {
+  return asks[0]?.breadth === 0
+    ? { tier: caller.tier, recorded: caller.verified && policy.stats }
+    : undefined;
 }
 
 /** The reason to turn a request away before any limit is asked, if there is one. */

@@ -1,14 +1,15 @@
 import type { Identified } from "../identity/identify.ts";
 import type { Caller } from "../policy/facts.ts";
-import { type Gauge, gaugesOf } from "../policy/gauge.ts";
+import { gaugesOf } from "../policy/gauge.ts";
 import { addGauges, answer, answerTrouble, wordRefusal } from "./answer.ts";
-import { decisionOf } from "./decision.ts";
+import { decisionOf, type Ending } from "./decision.ts";
 import { type Exchange, factsOf } from "./exchange.ts";
 import { judge } from "./judge.ts";
 import { serveOnce } from "./once.ts";
 import { type Planned, planRequest } from "./planning.ts";
 import type { Serve, Served } from "./serve.ts";
 import { needsTab, Tab } from "./tab.ts";
+import { timed } from "./timing.ts";
 
 /** The way of a request: identify, plan, admit, serve, settle. */
 export async function guard(exchange: Exchange, serve: Serve): Promise<Response> {
@@ -29,24 +30,30 @@ async function admitAndServe(
   const { caller } = identified;
   const judgement = await judge(exchange, identified, plan);
   const { refusal, standings } = judgement;
+  const ending: Ending = {
+    status: 0,
+    gauges: [],
+    decisionMs: Date.now() - exchange.now,
+    originMs: undefined,
+  };
   let response: Response;
-  let gauges: Gauge[];
   if (refusal) {
     judgement.worded ??= wordRefusal(exchange, refusal, standings);
-    gauges = judgement.worded.gauges;
+    ending.gauges = judgement.worded.gauges;
     response = answer(exchange, judgement.worded);
   } else {
+    const timedServe = timed(serve, (ms) => {
+      ending.originMs = ms;
+    });
     const call = (signal?: AbortSignal): Promise<Served> =>
-      serveAdmitted(exchange, caller, plan, serve, signal);
+      serveAdmitted(exchange, caller, plan, timedServe, signal);
     response = needsTab(plan) ? await new Tab(exchange, plan, standings).run(call) : (await call()).response;
     // Read only now, since settling changes them.
-    gauges = gaugesOf(standings);
-    addGauges(exchange, response, gauges);
+    ending.gauges = gaugesOf(standings);
+    addGauges(exchange, response, ending.gauges);
   }
-  exchange.isolate.report(
-    decisionOf(exchange, caller, plan, judgement, response.status, gauges),
-    exchange.background,
-  );
+  ending.status = response.status;
+  exchange.isolate.report(exchange, decisionOf(exchange, caller, plan, judgement, ending));
   return response;
 }
 

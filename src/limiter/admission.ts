@@ -1,14 +1,17 @@
+import type { Visit } from "../engine/charge.ts";
 import { type Admission, type Ask, isGlobal, type Link, refuses, type Standing, type Terms } from "./ask.ts";
 import { type Correction, Desk, undoing } from "./desk.ts";
 import { isAnswer } from "./line.ts";
 import type { Answer, Operation } from "./protocol.ts";
 import { Refusals } from "./refusals.ts";
 import { Shards } from "./shards.ts";
+import type { Vitals } from "./vitals.ts";
 
 /** One request's way through its objects. */
 interface Errand {
   link: Link;
-  tier: string | undefined;
+  /** For the identity's own object, which is asked first if at all. */
+  visit: Visit | undefined;
   outcome(): Promise<Admission>;
 }
 
@@ -22,7 +25,7 @@ export class Limiters {
   admit<Limit extends Terms>(
     link: Link,
     asks: Ask<Limit>[],
-    tier?: string,
+    visit?: Visit,
   ): Admission<Limit> | Promise<Admission<Limit>> {
     const now = Date.now();
     const remembered = this.#refusals.recall(asks, now);
@@ -31,7 +34,7 @@ export class Limiters {
     const closed = stops.map((shards) => this.#knownEmpty(shards, now)).find(Boolean);
     if (closed) return closed;
     const outcome: Promise<Admission<Limit>> = this.#visit(
-      { link, tier, outcome: () => outcome },
+      { link, visit, outcome: () => outcome },
       asks,
       stops,
       now,
@@ -51,10 +54,14 @@ export class Limiters {
     return this.#desk.settle(link, corrections);
   }
 
+  vitalsOf(counter: string): Vitals {
+    return this.#desk.vitalsOf(counter);
+  }
+
   /** For the admin API. `undefined` if the object does not answer. */
   async operate(link: Link, object: string, operation: Operation): Promise<Answer | undefined> {
     const reply = await this.#desk.line.call(link, object, operation);
-    this.#refusals.forget(object);
+    if (operation.op !== "profile") this.#refusals.forget(object);
     return isAnswer(reply) ? reply : undefined;
   }
 
@@ -69,7 +76,10 @@ export class Limiters {
     for (const [index, shards] of stops.entries()) {
       const earlier = whole.standings;
       // Shadow limits mirror enforcement, under which a refused request would have got no further.
-      const part = await this.#takeAny(errand, earlier.some(refuses) ? shards.map(enforcedOnly) : shards);
+      const part = await this.#takeAny(
+        index === 0 ? errand : { ...errand, visit: undefined },
+        earlier.some(refuses) ? shards.map(enforcedOnly) : shards,
+      );
       if (!part) continue;
       whole.verdict = part.verdict;
       whole.standings = earlier.length > 0 ? [...earlier, ...part.standings] : part.standings;
@@ -85,7 +95,7 @@ export class Limiters {
       // The wait that is stated must hold for the objects that were not reached, too.
       const unasked =
         part.verdict === "refused" ? asks.slice(index + 1).filter((later) => !isGlobal(later)) : [];
-      const [others] = await Promise.all([this.peek(link, unasked), this.#undo(link, earlier)]);
+      const [others] = await Promise.all([this.peek(link, unasked), this.#undo(link, earlier, errand.visit)]);
       whole.standings = [...whole.standings, ...(others ?? [])];
       if (!shards.some(isGlobal)) this.#refusals.remember(asks, whole, askedAt, Date.now());
       break;
@@ -95,7 +105,7 @@ export class Limiters {
 
   /** The answer of the first shard that has room, else of the last. */
   async #takeAny<Limit extends Terms>(
-    { link, tier, outcome }: Errand,
+    { link, visit, outcome }: Errand,
     shards: Ask<Limit>[],
   ): Promise<Admission<Limit> | undefined> {
     let part: Admission<Limit> | undefined;
@@ -103,7 +113,7 @@ export class Limiters {
       if (shard.claims.length === 0) continue;
       const askedAt = Date.now();
       const remembered = isGlobal(shard) ? this.#refusals.recall([shard], askedAt) : undefined;
-      part = remembered ?? (await this.#desk.take(link, shard, tier, outcome));
+      part = remembered ?? (await this.#desk.take(link, shard, visit, outcome));
       if (!part.standings.some(refuses)) break;
       if (isGlobal(shard) && !remembered) this.#refusals.remember([shard], part, askedAt, Date.now());
     }
@@ -117,8 +127,12 @@ export class Limiters {
     return memories.every((memory) => memory?.verdict === "refused") ? memories[0] : undefined;
   }
 
-  async #undo(link: Link, standings: Standing[]): Promise<void> {
-    await this.settle(link, undoing(standings));
+  async #undo(link: Link, standings: Standing[], visit?: Visit): Promise<void> {
+    const isFirst = ({ object }: Standing): boolean => object === standings[0]?.object;
+    await Promise.all([
+      this.#desk.settle(link, undoing(standings.filter(isFirst)), visit),
+      this.#desk.settle(link, undoing(standings.filter((standing) => !isFirst(standing)))),
+    ]);
     for (const { reading, object } of standings) {
       reading.mark = undefined;
       // Another request may have been refused for want of what was just given back.

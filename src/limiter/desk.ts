@@ -1,4 +1,5 @@
-import type { Settlement } from "../engine/charge.ts";
+import QuickLRU from "quick-lru";
+import type { Charge, Settlement, Visit } from "../engine/charge.ts";
 import {
   type Admission,
   type Ask,
@@ -10,6 +11,7 @@ import {
 } from "./ask.ts";
 import { Fallback } from "./fallback.ts";
 import { isAnswer, Line, type Silence } from "./line.ts";
+import { Vitals } from "./vitals.ts";
 
 /** A change to a charge that was made. */
 export interface Correction {
@@ -26,18 +28,19 @@ export const undoing = (standings: Standing[]): Correction[] =>
 export class Desk {
   readonly line = new Line();
   readonly #fallback = new Fallback();
+  readonly #vitals = new QuickLRU<string, Vitals>({ maxSize: 500 });
 
   /** `outcome` is how the whole request was decided, which a late reply needs to know. */
   async take<Limit extends Terms>(
     link: Link,
     ask: Ask<Limit>,
-    tier: string | undefined,
+    visit: Visit | undefined,
     outcome: () => Promise<Admission>,
   ): Promise<Admission<Limit>> {
     const reply = await this.line.call(link, ask.object, {
       op: "take",
-      charges: chargesOf(ask.claims),
-      tier,
+      charges: ask.claims.map(({ charge }) => this.#withHealth(charge)),
+      visit,
     });
     if (isAnswer(reply)) {
       const admission = admissionOf(ask, reply);
@@ -64,7 +67,7 @@ export class Desk {
   }
 
   /** Never throws, and is never retried: a refund that came twice would be a way past a limit. */
-  async settle(link: Link, corrections: Correction[]): Promise<void> {
+  async settle(link: Link, corrections: Correction[], visit?: Visit): Promise<void> {
     const made = corrections.filter(({ standing }) => standing.reading.mark !== undefined);
     await Promise.all(
       Array.from(
@@ -73,7 +76,7 @@ export class Desk {
           const settlements = group.map(settlementOf);
           const reply = group[0]?.standing.local
             ? this.#fallback.settle(object, settlements, Date.now())
-            : await this.line.call(link, object, { op: "settle", settlements });
+            : await this.line.call(link, object, { op: "settle", settlements, visit });
           if (!reply || !isAnswer(reply)) return;
           for (const [index, { standing }] of group.entries()) {
             standing.reading = { ...standing.reading, ...reply.readings[index], mark: standing.reading.mark };
@@ -86,6 +89,21 @@ export class Desk {
         },
       ),
     );
+  }
+
+  vitalsOf(counter: string): Vitals {
+    const vitals = this.#vitals.get(counter) ?? new Vitals();
+    this.#vitals.set(counter, vitals);
+    return vitals;
+  }
+
+  #withHealth(charge: Charge): Charge {
+    return charge.adaptive
+      ? {
+          ...charge,
+          adaptive: { ...charge.adaptive, health: this.vitalsOf(charge.counter).report(Date.now()) },
+        }
+      : charge;
   }
 
   #decideAlone<Limit extends Terms>(

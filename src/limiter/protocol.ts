@@ -1,4 +1,4 @@
-import type { Charge, Outcome, Settlement } from "../engine/charge.ts";
+import type { Charge, Outcome, Settlement, Visit } from "../engine/charge.ts";
 import type { Ledger, Profile } from "../engine/ledger.ts";
 import type { Override } from "../engine/override.ts";
 
@@ -7,9 +7,9 @@ import type { Override } from "../engine/override.ts";
  * fields may be added here, and never changed.
  */
 export type Operation =
-  | { op: "take"; charges: Charge[]; tier?: string | undefined }
+  | { op: "take"; charges: Charge[]; visit?: Visit | undefined }
   | { op: "peek"; charges: Charge[] }
-  | { op: "settle"; settlements: Settlement[] }
+  | { op: "settle"; settlements: Settlement[]; visit?: Visit | undefined }
   | { op: "override"; override: Override | undefined }
   | { op: "reset" | "profile" };
 
@@ -18,11 +18,11 @@ export type Answer = Outcome & { profile?: Profile };
 export function perform(ledger: Ledger, operation: Operation, now: number): Answer {
   switch (operation.op) {
     case "take":
-      return ledger.take(operation.charges, now, operation.tier);
+      return ledger.take(operation.charges, now, operation.visit);
     case "peek":
       return ledger.peek(operation.charges, now);
     case "settle":
-      return ledger.settle(operation.settlements, now);
+      return ledger.settle(operation.settlements, now, operation.visit);
     case "override":
       ledger.setOverride(operation.override);
       break;

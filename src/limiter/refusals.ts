@@ -79,12 +79,13 @@ function sameAsks(a: Ask[], b: Ask[]): boolean {
 
 /** A new revision of the policy makes new limit objects, so nothing remembered outlives it. */
 function sameClaim({ limit, charge }: Claim, other: Claim): boolean {
-  const { cost, scope, rule } = other.charge;
+  const { cost, scope, rule, shedAt } = other.charge;
   return (
     limit === other.limit &&
     charge.cost === cost &&
     charge.scope === scope &&
-    charge.rule.limit === rule.limit
+    charge.rule.limit === rule.limit &&
+    charge.shedAt === shedAt
   );
 }
 

@@ -8,6 +8,7 @@ import type { Match } from "./match/match.ts";
 import type { Segments } from "./match/path.ts";
 import type { Subject } from "./match/subject.ts";
 import { DEFAULT_ROUTE, type Route } from "./route.ts";
+import type { Priority } from "./values.ts";
 
 /** A request that could mean more counters of one limit than this is refused as ambiguous. */
 const MOST_PLACES = 8;
@@ -24,6 +25,8 @@ export interface Setting {
   subject: Subject;
   routes: Route[];
   ipv6Prefix: number;
+  /** The tier's. */
+  priority?: Priority | undefined;
 }
 
 export const identityObject = (identity: string): string => `identity:${identity}`;

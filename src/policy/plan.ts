@@ -1,4 +1,5 @@
 import type { Charge } from "../engine/charge.ts";
+import { type Share, WHOLE } from "../engine/rule.ts";
 import { ANONYMOUS, type Caller, type Facts } from "./facts.ts";
 import { qualifies, scaled } from "./growth.ts";
 import type { Limit } from "./limit/limit.ts";
@@ -90,6 +91,7 @@ export function plan(policy: Policy, facts: Facts): Plan {
     subject,
     routes: result.preflight ? [DEFAULT_ROUTE] : routes,
     ipv6Prefix: policy.ipv6Prefix,
+    priority: tier.priority,
   };
   for (const limit of tier.limits.candidates(subject.paths)) {
     if (result.preflight && !limit.by.global) continue;
@@ -149,9 +151,20 @@ function addClaims(asks: Ask[], limit: Limit, setting: Setting, fixed?: Price): 
     const charge: Charge = { counter: limit.counter, scope: place.scope, rule, cost: price.cost, next };
     if (limit.shadow) charge.shadow = true;
     if (limit.ban) charge.ban = limit.ban;
+    if (limit.shed) charge.shedAt = shedShare(limit.shed, setting);
+    if (limit.adaptive) charge.adaptive = { errors: limit.adaptive.errors, floor: limit.adaptive.floor };
     askAt(asks, place).claims.push({ limit, charge, correction: price.correction });
   }
   return places ? price.fault : UNCLEAR;
+}
+
+/** A route's priority wins over the tier's. Low traffic is shed no later than normal. */
+function shedShare(
+  { normal = WHOLE, low = normal }: NonNullable<Limit["shed"]>,
+  { routes, priority = "normal" }: Setting,
+): Share {
+  const shares = { low: Math.min(low, normal), normal, critical: WHOLE };
+  return Math.min(...routes.map((route) => shares[route.priority ?? priority]));
 }
 
 function askAt(asks: Ask[], { object, breadth }: Place): Ask {

@@ -4,7 +4,7 @@ import { type Cost, costSchema } from "./cost.ts";
 import type { Match } from "./match/match.ts";
 import { match } from "./match/schema.ts";
 import { strictMap } from "./validate.ts";
-import { origin, REQUESTS } from "./values.ts";
+import { origin, type Priority, priority, REQUESTS } from "./values.ts";
 
 export interface Route {
   /** Unique in the policy. It stands for the route in counters, logs and statistics. */
@@ -14,6 +14,7 @@ export interface Route {
   cost: Cost;
   origin?: string | undefined;
   public: boolean;
+  priority?: Priority | undefined;
 }
 
 export const DEFAULT_ROUTE: Route = { name: "(other)", cost: new Map([[REQUESTS, 1]]), public: false };
@@ -22,6 +23,7 @@ export const routeSchema = strictMap({
   match,
   cost: costSchema.prefault(1).describe("A number of requests, or an amount for each unit."),
   origin: origin.optional().describe("Where this route's requests go."),
+  priority: priority.optional(),
   public: z.boolean().default(false).describe("Lets in callers without an identity."),
 });
 

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { alertSchema } from "./alert.ts";
 import { BadValue, quote } from "./fault.ts";
 import { limitSchema } from "./limit/schema.ts";
 import { match, matchList } from "./match/schema.ts";
@@ -58,6 +59,9 @@ export const policySchema = strictMap({
   limiterTimeout: duration(20_000).prefault("1s").describe("The deadline for one decision."),
   ipv6Prefix: z.int().min(1).max(128).default(64),
   cors: strictMap({ origins: oneOrMore(z.string().transform(parsedBy(parseWebOrigin))) }).optional(),
+  alerts: z.array(alertSchema).max(20).default([]).describe("When to call a webhook."),
+  stats: z.boolean().default(true).describe("Whether to keep statistics."),
+  publish: z.boolean().default(false).describe("Whether to serve the public table of limits."),
   prefix: prefix.default("/_weir").describe("Where Weir's own endpoints live."),
 });
 

@@ -6,12 +6,13 @@ import { compileLimit, type Limit, type LimitDefaults } from "./limit/limit.ts";
 import { changesShared, inherit, type LimitKeys, limitSchema } from "./limit/schema.ts";
 import { MatchIndex } from "./match/match-index.ts";
 import { strictMap } from "./validate.ts";
-import { name } from "./values.ts";
+import { name, type Priority, priority } from "./values.ts";
 
 const MAX_LIMITS_A_TIER = 500;
 
 export const tierSchema = strictMap({
   extends: name.describe("The tier whose limits this one starts from."),
+  priority,
   promote: promoteSchema.describe("Moves a caller up once its attributes and age qualify."),
   limits: z.record(name, z.union([limitSchema, z.literal("unlimited")])),
 }).partial();
@@ -22,6 +23,7 @@ export interface Tier {
   name: string;
   limits: MatchIndex<Limit>;
   promote?: Promotion | undefined;
+  priority?: Priority | undefined;
 }
 
 export interface Tiers {
@@ -96,9 +98,8 @@ export function compileTiers(
     return resolved;
   }
 
-  const tierOf = (name: string, resolved: Resolved, promote?: Promotion): Tier => ({
+  const tierOf = (name: string, resolved: Resolved): Tier => ({
     name,
-    promote,
     limits: new MatchIndex([...resolved.values()].flatMap(({ limit }) => limit ?? [])),
   });
   if (declared) flaws.push(...promotionFlaws(declared));
@@ -106,9 +107,25 @@ export function compileTiers(
   return {
     base: tierOf(ANONYMOUS, base),
     byName: new Map(
-      names.map((name) => [name, tierOf(name, resolve(name, []), declared?.get(name)?.promote)]),
+      names.map((name) => [
+        name,
+        {
+          ...tierOf(name, resolve(name, [])),
+          promote: declared?.get(name)?.promote,
+          priority: priorityOf(name, declared),
+        },
+      ]),
     ),
   };
+}
+
+/** The tier's own, else that of the nearest tier that it extends. */
+function priorityOf(name: string, declared: Map<string, TierKeys> | undefined): Priority | undefined {
+  let keys = declared?.get(name);
+  // Bounded, since a circle is only reported later.
+  for (let steps = declared?.size ?? 0; steps > 0 && keys && !keys.priority; steps--)
+    keys = declared?.get(keys.extends ?? "");
+  return keys?.priority;
 }
 
 function promotionFlaws(declared: Map<string, TierKeys>): Flaw[] {

@@ -68,6 +68,11 @@ export const timezone = z.string().transform(
   }),
 );
 
+export const priority = z
+  .enum(["low", "normal", "critical"])
+  .describe("Who is shed first when a global limit runs short.");
+export type Priority = z.output<typeof priority>;
+
 export const mode = z.enum(["enforce", "shadow"]);
 
 export function parseHttpUrl(text: string): URL {

@@ -27,7 +27,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     logs: [],
     now: START,
 
-    /** A new world: empty KV, new objects, cold isolates and a stopped clock. With `hurry`, intervals last 50 ms. */
+    /** A new world: empty KV, new objects, cold isolates and a stopped clock. With `hurry`, renewals and flushes come after 50 ms. */
     async start(policy, { env = {}, now = START, hurry = false } = {}) {
       loadPolicyOrThrow("policy", withVersion(policy));
       weir.origin.reset();
@@ -52,6 +52,7 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     fault: (faults) => control({ faults }),
     releaseReplies: () => control({ release: true, faults: {} }),
     counts: () => control({}),
+    reviewAlerts: () => control({ tick: true }),
     rows: (rowsOf) => control({ rowsOf }),
     logged: (event) =>
       weir.logs.filter((line) => line.includes(`"event":"${event}"`)).map((line) => JSON.parse(line)),

@@ -1,10 +1,12 @@
 // The gateway as the tests run it: the real code on real objects and KV, with a clock and faults to set.
 import { WorkerEntrypoint } from "cloudflare:workers";
+import { Alerts as RealAlerts } from "../../src/alerts/object.ts";
 import { gatewayOn } from "../../src/app.ts";
 import { PolicyBook as RealPolicyBook } from "../../src/config/policy-book.ts";
 import { Isolate } from "../../src/gateway/isolate.ts";
 import { Limiter as RealLimiter } from "../../src/limiter/object.ts";
 import { loadPolicyOrThrow } from "../../src/policy/load.ts";
+import { FLUSH_MS } from "../../src/stats/flusher.ts";
 
 let world = { id: 0, policy: "version: 1", now: null, faults: {}, env: {} };
 let counts = {};
@@ -16,6 +18,9 @@ Date.now = () => world.now ?? realNow();
 
 const realSetInterval = setInterval;
 globalThis.setInterval = (work, ms) => realSetInterval(work, world.hurry ? 50 : ms);
+
+const realSetTimeout = setTimeout;
+globalThis.setTimeout = (work, ms) => realSetTimeout(work, world.hurry && ms === FLUSH_MS ? 50 : ms);
 
 /** Counts a call, then makes it as the fault set for it says. */
 async function disturbed(name, fault, call) {
@@ -46,12 +51,13 @@ function faultyKv(kv) {
 
 /** Each test has objects of its own. A fault named `limiter:NAME` strikes only the objects whose name starts so. */
 function faultyObjects(kind, namespace, request) {
+  const { id } = world;
   const faultFor = (name) =>
     Object.entries(world.faults).find(([key]) => key === kind || `${kind}:${name}`.startsWith(key))?.[1];
   const call = (name, method, args) => {
     if (faultFor(name) === "hold-reply")
       counts.senders = [...(counts.senders ?? []), new URL(request.url).pathname];
-    return disturbed(kind, faultFor(name), () => namespace.getByName(`${world.id}/${name}`)[method](...args));
+    return disturbed(kind, faultFor(name), () => namespace.getByName(`${id}/${name}`)[method](...args));
   };
   return {
     getByName: (name) =>
@@ -67,7 +73,18 @@ function faultyObjects(kind, namespace, request) {
   };
 }
 
-export { IdempotencyKey } from "../../src/idempotency/object.ts";
+export { IdempotencyKey, Statistics } from "../../src/objects.ts";
+
+/** Its secrets are those of the test that is running, and its alarm runs when the test says. */
+export class Alerts extends RealAlerts {
+  constructor(state) {
+    super(state, new Proxy({}, { get: (_, name) => world.env[name] }));
+  }
+
+  tick() {
+    return this.alarm();
+  }
+}
 
 export class Limiter extends RealLimiter {
   async run(operations) {
@@ -91,7 +108,8 @@ export class PolicyBook extends RealPolicyBook {
 
 export class Control extends WorkerEntrypoint {
   async fetch(request) {
-    const { fresh, release, rowsOf, ...change } = await request.json();
+    const { fresh, release, rowsOf, tick, ...change } = await request.json();
+    if (tick) await this.env.WEIR_ALERTS.getByName(`${world.id}/alerts`).tick();
     if (rowsOf) return Response.json(await this.env.WEIR_LIMITER.getByName(`${world.id}/${rowsOf}`).rows());
     if (fresh) {
       for (const { name } of (await this.env.WEIR_KV.list()).keys) await this.env.WEIR_KV.delete(name);
@@ -114,6 +132,8 @@ export default {
       WEIR_KV: faultyKv(env.WEIR_KV),
       WEIR_LIMITER: faultyObjects("limiter", env.WEIR_LIMITER, request),
       WEIR_POLICIES: faultyObjects("book", env.WEIR_POLICIES, request),
+      WEIR_STATS: faultyObjects("stats", env.WEIR_STATS, request),
+      WEIR_ALERTS: faultyObjects("alerts", env.WEIR_ALERTS, request),
       WEIR_IDEMPOTENCY: faultyObjects("idempotency", env.WEIR_IDEMPOTENCY, request),
     };
     const cf = request.headers.get("x-test-cf");

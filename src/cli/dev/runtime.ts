@@ -7,7 +7,13 @@ export const COMPATIBILITY = {
   compatibilityFlags: ["no_nodejs_compat", "no_nodejs_compat_v2"],
 };
 
-const OBJECTS = { WEIR_LIMITER: "Limiter", WEIR_POLICIES: "PolicyBook", WEIR_IDEMPOTENCY: "IdempotencyKey" };
+const OBJECTS = {
+  WEIR_LIMITER: "Limiter",
+  WEIR_POLICIES: "PolicyBook",
+  WEIR_STATS: "Statistics",
+  WEIR_ALERTS: "Alerts",
+  WEIR_IDEMPOTENCY: "IdempotencyKey",
+};
 
 export type WorkerOptions = MiniflareOptions["workers"][number];
 type Bindings = NonNullable<WorkerOptions["config"]["env"]>;

@@ -31,6 +31,8 @@ export interface Limit {
   ban: Ban | undefined;
   schedule: Schedule | undefined;
   scale: Scale | undefined;
+  shed: LimitKeys["shed"];
+  adaptive: LimitKeys["adaptive"];
 }
 
 /** What a limit takes from the rest of the policy. */
@@ -68,6 +70,8 @@ export function compileLimit(
     refund,
     settles: slots || refund.length > 0 || isCorrectable(unit, defaults),
     scale: keys.scale,
+    shed: keys.shed,
+    adaptive: keys.adaptive,
     warnAt: keys.warnAt,
     ban: keys.ban,
     schedule: keys.schedule && new Schedule(keys.schedule, rule, defaults.timezone),

@@ -50,6 +50,19 @@ export const limitSchema = strictMap({
   grace: share.describe("The share admitted beyond the limit."),
   ban: ban.describe("That many refusals shut the caller out for a time."),
   scale: scaleSchema.describe("Grows the limit with an attribute of the caller."),
+  shed: strictMap({ low: share, normal: share })
+    .partial()
+    .describe("The share used at which each priority is refused."),
+  adaptive: strictMap({
+    latency: duration().optional(),
+    errors: share.optional(),
+    floor: share.prefault("20%"),
+  })
+    .refine(
+      ({ latency, errors }) => latency !== undefined || errors !== undefined,
+      "There is nothing to adapt to. Add latency or errors.",
+    )
+    .describe("Shrinks a global limit while the origin struggles."),
   resetDay: z.int().min(1).max(31).describe("The day on which a month starts."),
   schedule: shifts.describe("Other limits at certain hours."),
   onFailure,
@@ -74,6 +87,8 @@ export function misfits(keys: LimitKeys): [key: keyof LimitKeys, reason: string]
     ["refund", !slots, "A slot is always given back."],
     ["resetDay", keys.per === "month", "Only a limit with per: month has a reset day."],
     ["shards", global, "Only a limit with by: global has shards."],
+    ["shed", global, "Only a limit with by: global sheds."],
+    ["adaptive", global, "Only a limit with by: global adapts."],
     ["ban", !global, "A ban on a global limit would shut everyone out."],
     ["scale", !global, "A global limit is the same for every caller."],
     ["warnAt", !global, "A global limit shows in no header."],

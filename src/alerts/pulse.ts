@@ -1,0 +1,87 @@
+import type { Alert } from "../policy/alert.ts";
+import type { Gauge } from "../policy/gauge.ts";
+import type { Background } from "../runtime/background.ts";
+import { deliver, Flusher } from "../stats/flusher.ts";
+import type { Sample } from "../stats/sample.ts";
+import type { Alerts } from "./object.ts";
+
+const MAX_CALLERS = 1000;
+const QUOTA_PERIOD_MS = 3_600_000;
+
+export interface Traffic {
+  requests: number;
+  refused: number;
+  succeeded: number;
+  degraded: number;
+}
+
+export interface QuotaUse {
+  identity: string;
+  limit: string;
+  share: number;
+  resetAt: number;
+}
+
+/** What one isolate has seen in the last few seconds, with the alerts that its policy has. */
+export interface Pulse {
+  id: string;
+  alerts: Alert[];
+  traffic: Traffic;
+  callers: [identity: string, requests: number][];
+  quotas: QuotaUse[];
+}
+
+export const noTraffic = (): Traffic => ({ requests: 0, refused: 0, succeeded: 0, degraded: 0 });
+
+export class PulseTaker {
+  #traffic = noTraffic();
+  readonly #callers = new Map<string, number>();
+  readonly #quotas = new Map<string, QuotaUse>();
+  #alerts: Alert[] = [];
+  readonly #flusher = new Flusher();
+
+  /** Whether the object may still hold alerts that the policy has since dropped. */
+  get wasUsed(): boolean {
+    return this.#alerts.length > 0;
+  }
+
+  note(
+    sample: Sample,
+    gauges: Gauge[],
+    alerts: Alert[],
+    namespace: DurableObjectNamespace<Alerts>,
+    background: Background,
+  ): void {
+    const { admitted, status, degraded, identity } = sample;
+    this.#alerts = alerts;
+    this.#traffic.requests++;
+    this.#traffic.refused += Number(!admitted);
+    this.#traffic.succeeded += Number(admitted && status < 400);
+    this.#traffic.degraded += Number(degraded);
+    const before = this.#callers.get(identity);
+    if (before !== undefined || this.#callers.size < MAX_CALLERS)
+      this.#callers.set(identity, (before ?? 0) + 1);
+    for (const { limit, used, size, resetAt } of gauges) {
+      const share = used / Math.max(1, size);
+      const isQuota = limit.rule.perMs >= QUOTA_PERIOD_MS || limit.warnAt !== undefined;
+      const isNear = isQuota && alerts.some(({ on, above }) => on === "near-quota" && share >= above);
+      if (isNear && this.#quotas.size < MAX_CALLERS)
+        this.#quotas.set(`${limit.name} ${identity}`, { identity, limit: limit.name, share, resetAt });
+    }
+    this.#flusher.soon(sample.at, background, () => this.#flush(namespace));
+  }
+
+  #flush(namespace: DurableObjectNamespace<Alerts>): Promise<void> {
+    const pulse: Pulse = {
+      id: crypto.randomUUID(),
+      alerts: this.#alerts,
+      traffic: this.#traffic,
+      callers: [...this.#callers],
+      quotas: [...this.#quotas.values()],
+    };
+    this.#traffic = noTraffic();
+    this.#callers.clear();
+    this.#quotas.clear();
+    return deliver("alerts-fault", () => namespace.getByName("alerts").hear(pulse));
+  }
+}

@@ -1,0 +1,149 @@
+import type { Alert } from "../policy/alert.ts";
+import { noTraffic, type Pulse, type QuotaUse, type Traffic } from "./pulse.ts";
+
+const SLOT_MS = 5000;
+const TRAFFIC_KEPT_MS = 2 * 3_600_000;
+const USUAL_MS = 30 * 60_000;
+/** Shares of fewer requests than this are noise. */
+const ENOUGH = 10;
+/** A caller has a usual rate once it has been seen for this long. */
+const KNOWN_MS = 5 * 60_000;
+const MAX_TRACKED = 500;
+
+/** A caller's requests, forgotten over 15 seconds and over an hour. A spike soon counts as usual, so it is judged by `before`. */
+interface Habit {
+  identity: string;
+  since: number;
+  at: number;
+  lately: number;
+  usually: number;
+  /** The usual requests a millisecond, held still while the caller is well above it. */
+  before: number;
+}
+
+/** Recent history, as plain JSON of bounded size. */
+export interface Signals {
+  slots: (Traffic & { at: number })[];
+  habits: Habit[];
+  quotas: QuotaUse[];
+}
+
+/** A condition that holds just now. `subject` tells it from others of the same alert. */
+export interface Breach {
+  subject: string;
+  text: string;
+}
+
+const [LATELY_MS, USUALLY_MS] = [15_000, 3_600_000];
+
+export function absorb(signals: Signals, { traffic, callers, quotas }: Pulse, now: number): void {
+  const last = signals.slots.at(-1);
+  if (last && now - last.at < SLOT_MS) Object.assign(last, sum([last, traffic]));
+  else signals.slots.push({ at: now, ...traffic });
+  const habits = new Map(signals.habits.map((habit) => [habit.identity, aged(habit, now)]));
+  for (const [identity, requests] of callers) {
+    const habit = habits.get(identity) ?? {
+      identity,
+      since: now - SLOT_MS,
+      at: now,
+      lately: 0,
+      usually: 0,
+      before: 0,
+    };
+    const lately = habit.lately + requests;
+    const isUsual =
+      now - habit.since < KNOWN_MS || lately / LATELY_MS < 2 * Math.max(habit.before, rateOf(habit));
+    const next = { ...habit, lately, usually: habit.usually + requests };
+    habits.set(identity, isUsual ? { ...next, before: rateOf(next) } : next);
+  }
+  signals.habits = [...habits.values()].sort((a, b) => b.usually - a.usually).slice(0, MAX_TRACKED);
+  const uses = new Map([...signals.quotas, ...quotas].map((use) => [`${use.limit} ${use.identity}`, use]));
+  signals.quotas = [...uses.values()].slice(0, MAX_TRACKED);
+}
+
+export function forget(signals: Signals, now: number): void {
+  signals.slots = signals.slots.filter(({ at }) => now - at < TRAFFIC_KEPT_MS);
+  signals.habits = signals.habits.filter((habit) => aged(habit, now).usually >= 0.5);
+  signals.quotas = signals.quotas.filter(({ resetAt }) => resetAt > now);
+}
+
+/** `since` is when the alert's present breach began, if there is one. */
+export function breachesOf(
+  { on, above, forMs }: Alert,
+  signals: Signals,
+  now: number,
+  since = now,
+): Breach[] {
+  // Shorter than `for`, so that one burst does not last that long by itself.
+  const windowMs = Math.min(60_000, Math.max(15_000, forMs / 2));
+  const between = (from: number, to: number): Traffic =>
+    sum(signals.slots.filter(({ at }) => at > from && at <= to));
+  const { requests, refused, succeeded, degraded } = between(now - windowMs, now);
+  const when = (holds: boolean, text: string): Breach[] => (holds ? [{ subject: "", text }] : []);
+  switch (on) {
+    case "refusals":
+      return when(
+        requests >= ENOUGH && refused > above * requests,
+        `${percent(refused / requests)} of requests are being refused`,
+      );
+    case "limiter-failures":
+      return when(
+        degraded > above * requests,
+        `${percent(degraded / requests)} of requests are being decided without their limiter object`,
+      );
+    case "success-drop": {
+      const end = since - windowMs;
+      const start = Math.max(end - USUAL_MS, (signals.slots[0]?.at ?? end) - SLOT_MS);
+      const usual = (between(start, end).succeeded * windowMs) / Math.max(windowMs, end - start);
+      return when(
+        usual >= 2 * ENOUGH && succeeded < (1 - above) * usual,
+        `Successful calls are ${percent(1 - succeeded / usual)} below their usual rate`,
+      );
+    }
+    case "near-quota":
+      return signals.quotas
+        .filter(({ share }) => share >= above)
+        .map(({ identity, limit, share }) => ({
+          subject: `${limit} ${identity}`,
+          text: `${identity} has used ${percent(share)} of the limit ${limit}`,
+        }));
+    case "caller-spike":
+      return signals.habits.flatMap((habit) => {
+        const multiple = spikeOf(aged(habit, now));
+        return multiple > above
+          ? {
+              subject: habit.identity,
+              text: `${habit.identity} is calling at ${Math.round(multiple)} times its usual rate`,
+            }
+          : [];
+      });
+  }
+}
+
+/** The recent rate over the usual one. 0 for a caller too new or too small to judge. */
+function spikeOf({ since, at, lately, before }: Habit): number {
+  return at - since < KNOWN_MS || lately < 3 * ENOUGH ? 0 : lately / LATELY_MS / before;
+}
+
+function rateOf({ since, at, usually }: Habit): number {
+  return usually / (USUALLY_MS * (1 - Math.exp((since - at) / USUALLY_MS)));
+}
+
+function aged(habit: Habit, now: number): Habit {
+  const left = (overMs: number): number => Math.exp(Math.min(0, habit.at - now) / overMs);
+  return {
+    ...habit,
+    at: now,
+    lately: habit.lately * left(LATELY_MS),
+    usually: habit.usually * left(USUALLY_MS),
+  };
+}
+
+function sum(parts: Traffic[]): Traffic {
+  const total = noTraffic();
+  for (const part of parts)
+    for (const name of ["requests", "refused", "succeeded", "degraded"] as const) total[name] += part[name];
+  return total;
+}
+
+const percent = (share: number): string => `${Math.round(share * 100)}%`;

@@ -1,0 +1,79 @@
+import { hmac } from "@noble/hashes/hmac.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
+import { logFault } from "../runtime/log.ts";
+import { secretOf } from "../runtime/secret.ts";
+import type { Notice } from "./episodes.ts";
+
+const MAX_TRIES = 12;
+const MAX_WAITING = 200;
+const SENT_AT_ONCE = 20;
+
+export interface Letter {
+  webhook: string;
+  body: string;
+  tries: number;
+  dueAt: number;
+}
+
+export function letterOf({ alert, subject, state, text }: Notice, now: number): Letter {
+  // Slack shows `text`, and would take these three characters in a caller's name for markup.
+  const plain = text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const body = {
+    text: plain,
+    mrkdwn: false,
+    id: crypto.randomUUID(),
+    on: alert.on,
+    state,
+    subject,
+    at: new Date(now).toISOString(),
+  };
+  return { webhook: alert.webhook, body: JSON.stringify(body), tries: 0, dueAt: now };
+}
+
+/** Sends what is due, in order for each webhook, and returns what must wait. */
+export async function post(letters: Letter[], env: object, now: number): Promise<Letter[]> {
+  const waiting: Letter[] = [];
+  let sent = 0;
+  for (const letter of letters.slice(-MAX_WAITING)) {
+    if (
+      letter.dueAt > now ||
+      sent >= SENT_AT_ONCE ||
+      waiting.some(({ webhook }) => webhook === letter.webhook)
+    ) {
+      waiting.push(letter);
+      continue;
+    }
+    sent++;
+    const failure = await send(letter, env, now);
+    if (failure === undefined) continue;
+    const tries = letter.tries + 1;
+    logFault("webhook-fault", failure, { webhook: letter.webhook, tries, givenUp: tries >= MAX_TRIES });
+    if (tries < MAX_TRIES) waiting.push({ ...letter, tries, dueAt: now + 1000 * 2 ** tries });
+  }
+  return waiting;
+}
+
+/** What went wrong, in words that never hold the URL, which is a secret. */
+async function send({ webhook, body }: Letter, env: object, now: number): Promise<string | undefined> {
+  const url = secretOf(env, webhook)?.trim();
+  if (!url) return "The secret that the policy names is not set.";
+  const time = Math.floor(now / 1000);
+  const signature = bytesToHex(
+    hmac(sha256, utf8ToBytes(secretOf(env, "WEBHOOK_SECRET") ?? url), utf8ToBytes(`${time}.${body}`)),
+  );
+  const headers = { "Content-Type": "application/json", "Weir-Signature": `t=${time},v1=${signature}` };
+  try {
+    const response = await fetch(url, {
+      method: "POST",
+      headers,
+      body,
+      redirect: "manual",
+      signal: AbortSignal.timeout(5000),
+    });
+    await response.body?.cancel();
+    return response.ok ? undefined : `The webhook answered ${response.status}.`;
+  } catch {
+    return "The webhook could not be reached.";
+  }
+}

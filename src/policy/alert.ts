@@ -1,0 +1,46 @@
+import * as z from "zod";
+import { BadValue, quote } from "./fault.ts";
+import { parsedBy, strictMap } from "./validate.ts";
+import { duration, secretName, textOrNumber } from "./values.ts";
+
+const DEFAULTS = {
+  refusals: { above: 0.1, forMs: 300_000 },
+  "success-drop": { above: 0.5, forMs: 300_000 },
+  "limiter-failures": { above: 0.01, forMs: 60_000 },
+  "near-quota": { above: 0.8, forMs: 0 },
+  "caller-spike": { above: 10, forMs: 60_000 },
+};
+
+export interface Alert {
+  on: keyof typeof DEFAULTS;
+  /** A fraction or, for `caller-spike`, a multiple. */
+  above: number;
+  forMs: number;
+  /** Names the secret that holds the URL. */
+  webhook: string;
+}
+
+function parseAbove(value: string | number, isMultiple: boolean): number {
+  const [, number, sign] = /^(\d{1,6}(?:\.\d+)?) ?([%x]?)$/.exec(String(value)) ?? [];
+  const above = sign === "%" ? Number(number) / 100 : Number(number);
+  if (isMultiple ? above > 1 : sign === "%" && above <= 1) return above;
+  throw new BadValue(
+    `${quote(value)} does not fit as above. Write ${isMultiple ? "a multiple such as 10x" : "a share such as 20%"}.`,
+  );
+}
+
+export const alertSchema = strictMap({
+  on: z.enum(["refusals", "success-drop", "limiter-failures", "near-quota", "caller-spike"]),
+  above: textOrNumber.optional(),
+  for: duration(3_600_000).optional(),
+  webhook: secretName,
+}).transform(
+  parsedBy(
+    ({ on, above, for: forMs, webhook }): Alert => ({
+      on,
+      above: above === undefined ? DEFAULTS[on].above : parseAbove(above, on === "caller-spike"),
+      forMs: forMs ?? DEFAULTS[on].forMs,
+      webhook,
+    }),
+  ),
+);

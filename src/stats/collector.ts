@@ -1,0 +1,66 @@
+import type { Background } from "../runtime/background.ts";
+import { deliver, Flusher } from "./flusher.ts";
+import type { Statistics } from "./object.ts";
+import { isOriginError, type Sample } from "./sample.ts";
+import { MINUTE_MS, SHARDS } from "./steps.ts";
+import { addInto, observe, Summary } from "./summary.ts";
+
+const CALLERS_KEPT = 2000;
+const CALLERS_SENT = 100;
+
+/** Adds up an isolate's requests by the minute, and flushes them in the background. */
+export class Collector {
+  #minutes = new Map<number, Summary>();
+  #shard: number | undefined;
+  readonly #flusher = new Flusher();
+
+  note(sample: Sample, namespace: DurableObjectNamespace<Statistics>, background: Background): void {
+    const minute = sample.at - (sample.at % MINUTE_MS);
+    let summary = this.#minutes.get(minute);
+    if (!summary) {
+      summary = new Summary();
+      this.#minutes.set(minute, summary);
+    }
+    addSample(summary, sample);
+    if (summary.tables.callers.size > CALLERS_KEPT) summary.trimCallers(CALLERS_KEPT / 4);
+    this.#flusher.soon(sample.at, background, () => this.flush(namespace));
+  }
+
+  async flush(namespace: DurableObjectNamespace<Statistics>): Promise<void> {
+    if (this.#minutes.size === 0) return;
+    const minutes = Array.from(this.#minutes, ([at, summary]) => ({
+      at,
+      summary: summary.plain(CALLERS_SENT),
+    }));
+    this.#minutes = new Map();
+    this.#shard ??= Math.floor(Math.random() * SHARDS);
+    const [id, json] = [crypto.randomUUID(), JSON.stringify(minutes)];
+    await deliver("stats-fault", () => namespace.getByName(`shard:${this.#shard}`).add(id, json));
+  }
+}
+
+function addSample(summary: Summary, sample: Sample): void {
+  const { admitted, violated, shadowed, met } = sample;
+  const degraded = Number(sample.degraded);
+  const counts = [
+    Number(admitted),
+    Number(!admitted),
+    Number(admitted && shadowed.length > 0),
+    degraded,
+    Number(isOriginError(sample)),
+  ];
+  addInto(summary.totals, counts);
+  summary.count("tiers", sample.tier, counts);
+  summary.count("routes", sample.route, counts);
+  summary.count("callers", sample.identity, counts);
+  observe(summary.decision, sample.decisionMs);
+  if (sample.originMs !== undefined) observe(summary.origin, sample.originMs);
+  if (!admitted) {
+    for (const name of violated.length > 0 ? violated : [`(${sample.reason})`])
+      summary.count("limits", name, counts);
+    return;
+  }
+  for (const name of met)
+    summary.count("limits", name, [1, 0, Number(shadowed.includes(name)), degraded, counts[4] ?? 0]);
+  if (met.length === 0) for (const reason of shadowed) summary.count("limits", `(${reason})`, counts);
+}

@@ -1,0 +1,69 @@
+import { type Histogram, LATENCY_BOUNDS_MS, namedCounts, type Summary } from "./summary.ts";
+
+type Line = [suffix: string, labels: Record<string, string>, value: number];
+
+function family(name: string, type: string, help: string, lines: Line[]): string {
+  const samples = lines.map(([suffix, labels, value]) => {
+    const pairs = Object.entries(labels).map(
+      ([label, text]) => `${label}="${text.replace(/[\\"]/g, "\\$&").replaceAll("\n", "\\n")}"`,
+    );
+    return `weir_${name}${suffix}${pairs.length > 0 ? `{${pairs.join()}}` : ""} ${value}\n`;
+  });
+  return `# HELP weir_${name} ${help}\n# TYPE weir_${name} ${type}\n${samples.join("")}`;
+}
+
+/** The outcomes do not overlap, so that they add up to all requests. */
+function outcomes(counts: number[], labels: Record<string, string> = {}): Line[] {
+  const { allowed, refused, shadowRefused } = namedCounts(counts);
+  const values = { allowed: allowed - shadowRefused, refused, shadow_refused: shadowRefused };
+  return Object.entries(values).map(([outcome, value]) => ["", { ...labels, outcome }, value]);
+}
+
+function histogram({ buckets, sumMs }: Histogram): Line[] {
+  let count = 0;
+  const lines = buckets.map((inBucket, index): Line => {
+    count += inBucket;
+    const bound = LATENCY_BOUNDS_MS[index];
+    return ["_bucket", { le: bound === undefined ? "+Inf" : `${bound / 1000}` }, count];
+  });
+  return [...lines, ["_sum", {}, sumMs / 1000], ["_count", {}, count]];
+}
+
+/** The Prometheus text format. Every label comes from the policy, and none from a caller. */
+export function prometheusText({ totals, tables, decision, origin }: Summary, revision: number): string {
+  const { degraded, originErrors } = namedCounts(totals);
+  const by = (label: "tier" | "route" | "limit"): string =>
+    family(
+      `${label}_requests_total`,
+      "counter",
+      `Requests by ${label} and outcome.`,
+      [...tables[`${label}s`]].flatMap(([name, counts]) => outcomes(counts, { [label]: name })),
+    );
+  return [
+    family("requests_total", "counter", "Requests by outcome.", outcomes(totals)),
+    by("tier"),
+    by("route"),
+    by("limit"),
+    family("degraded_requests_total", "counter", "Requests decided while a limiter object failed.", [
+      ["", {}, degraded],
+    ]),
+    family("origin_errors_total", "counter", "Admitted requests that were answered with a 5xx.", [
+      ["", {}, originErrors],
+    ]),
+    family(
+      "decision_duration_seconds",
+      "histogram",
+      "From a request's arrival to its decision.",
+      histogram(decision),
+    ),
+    family(
+      "origin_duration_seconds",
+      "histogram",
+      "From forwarding a request to the origin's headers.",
+      histogram(origin),
+    ),
+    family("policy_revision", "gauge", "The revision in force. 0 is the bundled policy.", [
+      ["", {}, revision],
+    ]),
+  ].join("");
+}

@@ -1,0 +1,76 @@
+import { within } from "../runtime/deadline.ts";
+import type { Extract, Statistics } from "./object.ts";
+import type { Counts, Latency, Range, Report } from "./report.ts";
+import { SHARDS, spanOf } from "./steps.ts";
+import {
+  addInto,
+  type Histogram,
+  LATENCY_BOUNDS_MS,
+  namedCounts,
+  noCounts,
+  Summary,
+  type Table,
+} from "./summary.ts";
+
+const TOP = 20;
+
+export async function readShards(
+  namespace: DurableObjectNamespace<Statistics>,
+  range: Range | "ever",
+  now: number,
+): Promise<{ summary: Summary; series: Extract["series"] }> {
+  const reads = Array.from({ length: SHARDS }, (_, shard) =>
+    within<string>(10_000, namespace.getByName(`shard:${shard}`).read(range, now)),
+  );
+  const extracts = (await Promise.all(reads)).map((json): Extract => JSON.parse(json));
+  return {
+    summary: extracts.reduce((sum, { summary }) => sum.add(summary), new Summary()),
+    series: extracts.flatMap(({ series }) => series),
+  };
+}
+
+export function reportOf(
+  summary: Summary,
+  points: Extract["series"],
+  range: Range,
+  now: number,
+): Omit<Report, "enabled"> {
+  const { from, stepMs } = spanOf(range, now);
+  const steps = Array.from({ length: Math.floor((now - from) / stepMs) + 1 }, noCounts);
+  for (const [at, counts] of points) addInto(steps[Math.floor((at - from) / stepMs)] ?? [], counts);
+  const requests = ({ allowed, refused }: Counts): number => allowed + refused;
+  const rows = (table: Table, weight: (counts: Counts) => number): (Counts & { name: string })[] =>
+    Array.from(summary.tables[table], ([name, counts]) => ({ name, ...namedCounts(counts) })).sort(
+      (a, b) => weight(b) - weight(a) || b.shadowRefused - a.shadowRefused,
+    );
+  const callers = (weight: (counts: Counts) => number): Report["topCallers"] =>
+    rows("callers", weight)
+      .filter(weight)
+      .slice(0, TOP)
+      .map(({ name, ...counts }) => ({ identity: name, ...counts }));
+  return {
+    range,
+    step: stepMs / 1000,
+    totals: namedCounts(summary.totals),
+    series: steps.map((counts, index) => ({ at: (from + index * stepMs) / 1000, ...namedCounts(counts) })),
+    latency: { decision: latencyOf(summary.decision), origin: latencyOf(summary.origin) },
+    tiers: rows("tiers", requests),
+    routes: rows("routes", requests),
+    limits: rows("limits", ({ refused }) => refused),
+    topCallers: callers(requests),
+    topRefused: callers(({ refused, shadowRefused }) => refused + shadowRefused),
+  };
+}
+
+function latencyOf({ buckets }: Histogram): Latency {
+  const total = buckets.reduce((a, b) => a + b);
+  const at = (share: number): number | null => {
+    let below = 0;
+    const index = buckets.findIndex((count) => {
+      below += count;
+      return below >= share * total;
+    });
+    return total === 0 ? null : (LATENCY_BOUNDS_MS[Math.min(index, LATENCY_BOUNDS_MS.length - 1)] ?? null);
+  };
+  return { p50: at(0.5), p95: at(0.95), p99: at(0.99) };
+}

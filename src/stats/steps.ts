@@ -1,0 +1,20 @@
+import type { Range } from "./report.ts";
+
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 3_600_000;
+/** Each isolate flushes once in five seconds, so four objects carry some thousands of isolates. */
+export const SHARDS = 4;
+
+export interface Span {
+  from: number;
+  stepMs: number;
+}
+
+/** The longer ranges start on the hour, since their tables are kept by the hour. */
+export function spanOf(range: Range, now: number): Span {
+  const hour = now - (now % HOUR_MS);
+  if (range === "1h") return { from: now - (now % MINUTE_MS) - 59 * MINUTE_MS, stepMs: MINUTE_MS };
+  return range === "24h"
+    ? { from: hour - 24 * HOUR_MS, stepMs: MINUTE_MS }
+    : { from: hour - 719 * HOUR_MS, stepMs: HOUR_MS };
+}

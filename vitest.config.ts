@@ -5,6 +5,7 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
 
 const IN_WORKERD = "test/**/*.workerd.test.ts";
+const IN_BROWSER = "test/browser/**/*.test.ts";
 
 export default defineConfig({
   test: {
@@ -14,11 +15,20 @@ export default defineConfig({
         test: {
           name: "node",
           include: ["test/**/*.test.ts"],
-          exclude: [IN_WORKERD],
+          exclude: [IN_WORKERD, IN_BROWSER],
           isolate: false,
           testTimeout: 60_000,
           hookTimeout: 60_000,
           expect: { poll: { timeout: 15_000, interval: 20 } },
+        },
+      },
+      {
+        test: {
+          name: "browser",
+          include: [IN_BROWSER],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+          expect: { poll: { timeout: 20_000, interval: 50 } },
         },
       },
       {

@@ -1,0 +1,32 @@
+import type { LimitStatus } from "../wire.ts";
+import { h } from "./dom.ts";
+import { count, duration, moment } from "./format.ts";
+import { badge, bar, empty } from "./parts.ts";
+
+const NEARLY_USED = 0.8;
+
+function gauge({ name, unit, limit, remaining, reset, banned }: LimitStatus): HTMLElement {
+  const used = Math.max(0, limit - remaining);
+  const share = limit > 0 ? used / limit : 1;
+  const tone = banned || share >= 1 ? "refused" : share >= NEARLY_USED ? "shadow" : "allowed";
+  const state = banned ? "Banned" : limit === 0 ? "Not included" : share >= 1 ? "Used up" : "Running low";
+  const meter = h(
+    "div",
+    { role: "meter", "aria-label": name, "aria-valuemax": limit, "aria-valuenow": used },
+    bar(share, tone),
+  );
+  const resets = h("span", { title: moment(Date.now() + reset * 1000) }, `Resets in ${duration(reset)}`);
+  return h(
+    "div",
+    { class: "gauge" },
+    h("div", { class: "spread" }, h("h3", {}, name), tone !== "allowed" && badge(state, tone)),
+    h("p", {}, h("b", {}, count(remaining)), ` of ${count(limit)} ${unit} left`),
+    meter,
+    h("small", { class: "spread" }, h("span", {}, `${count(used)} used`), reset > 0 && resets),
+  );
+}
+
+export const gauges = (limits: LimitStatus[]): HTMLElement =>
+  limits.length > 0
+    ? h("div", { class: "gauges" }, ...limits.map(gauge))
+    : empty("No limits", "No enforced limit is counted for this identity alone.");

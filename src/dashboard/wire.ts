@@ -1,0 +1,46 @@
+// The JSON that the pages read. This file imports nothing, since browser code shares it.
+
+export interface LimitStatus {
+  name: string;
+  unit: string;
+  limit: number;
+  remaining: number;
+  /** Seconds until the allowance is whole again. */
+  reset: number;
+  banned?: boolean;
+}
+
+export interface Usage {
+  identity: string;
+  /** False when no source accepted a credential, so that the caller is its address. */
+  identified: boolean;
+  tier: string;
+  limits: LimitStatus[];
+  history: { day: string; requests: number }[] | null;
+}
+
+export interface Profile {
+  identity: string;
+  tier: string;
+  limits: LimitStatus[];
+  override: { limits: Record<string, number>; until: string } | null;
+}
+
+export interface Key {
+  id: string;
+  identity: string;
+  tier: string;
+  createdAt: string;
+}
+
+export interface Edition {
+  revision: number;
+  source: "kv" | "bundled";
+  policy: { mode?: string; tiers?: Record<string, unknown> };
+}
+
+export interface Revision {
+  revision: number;
+  createdAt: string;
+  rollbackOf?: number;
+}

@@ -58,13 +58,16 @@ function problemAtGate(
   { failure }: Identified,
   plan: Planned,
 ): Problem | undefined {
-  if (plan.access === "allowed") return undefined;
+  if (plan.access === "allowed" && !(plan.idempotent && failure && failure.kind !== "invalid"))
+    return undefined;
   if (plan.preflight) {
     const waitMs = isolate.preflights.take(address);
     return waitMs > 0 ? problemOf({ kind: "flood", allowance: isolate.preflights.name, waitMs }) : undefined;
   }
   if (plan.access === "unidentified") return problemOf(failure ?? { kind: "unidentified" });
   if (failure && (failure.kind === "flood" || policy.onInvalid === "reject")) return problemOf(failure);
+  // An idempotency key belongs to an identity. Under the address instead, a retry would be run again.
+  if (plan.idempotent && failure?.kind === "unchecked") return problemOf(failure);
   return plan.fault ? problemOf({ kind: "unreadable", detail: plan.fault }) : undefined;
 }
 

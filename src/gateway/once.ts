@@ -46,5 +46,5 @@ export async function serveOnce(
   await ticket.finish({
     kind: answer.kind === "no-origin" || answer.kind === "bad-path" ? "nothing-done" : "unknown",
   });
-  return { response: answerTrouble(exchange, answer) };
+  return { response: answerTrouble(exchange, answer), failed: true };
 }

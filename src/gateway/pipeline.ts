@@ -66,5 +66,7 @@ async function serveAdmitted(
 ): Promise<Served> {
   if (plan.idempotent) return serveOnce(exchange, caller, () => serve(exchange, caller, plan));
   const served = await serve(exchange, caller, plan, signal);
-  return { response: served instanceof Response ? served : answerTrouble(exchange, served) };
+  return served instanceof Response
+    ? { response: served }
+    : { response: answerTrouble(exchange, served), failed: true };
 }

@@ -34,6 +34,9 @@ export function relay(
   return { response: new Response(readable, { status, statusText, headers, encodeBody: "manual" }), done };
 }
 
+/** How long an answer is still read once its client has left. `waitUntil` allows 30 s. */
+const DRAIN_MS = 25_000;
+
 const ignore = (): void => undefined;
 
 async function pump(
@@ -52,11 +55,16 @@ async function pump(
       write.then(() => resolve(), leave);
     });
   let [gone, cutOff, passed] = [false, false, 0];
+  let deadline: ReturnType<typeof setTimeout> | null = null;
+  const cut = (): void => {
+    cutOff = true;
+    reader.cancel().catch(ignore);
+  };
   const leave = (): void => {
     gone = true;
     stopWaiting();
-    cutOff ||= !watcher.wantsMore?.();
-    if (cutOff) reader.cancel().catch(ignore);
+    if (watcher.wantsMore?.()) deadline ??= setTimeout(cut, DRAIN_MS);
+    else cut();
   };
   if (signal.aborted) leave();
   else signal.addEventListener("abort", leave);
@@ -72,6 +80,7 @@ async function pump(
   } catch {
     cutOff = true;
   }
+  clearTimeout(deadline);
   await watcher.end(!cutOff);
   if (gone || cutOff) return void writer.abort(new Error("The answer was cut off.")).catch(ignore);
   await unlessGone(Promise.all([last && writer.write(last), writer.close()]));

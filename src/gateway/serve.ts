@@ -16,5 +16,7 @@ export interface Served {
   response: Response;
   /** The origin was not asked, so the request costs one request and nothing else. */
   spared?: boolean;
+  /** The origin gave no answer, so the body is Weir's own. */
+  failed?: boolean;
   watcher?: Watcher | undefined;
 }

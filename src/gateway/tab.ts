@@ -95,7 +95,7 @@ export class Tab {
   }
 
   /** Settles at once what the status and headers decide, so that the caller's headers show it. The rest waits for the body. */
-  async #close({ response, watcher }: Served, signal: AbortSignal): Promise<Response> {
+  async #close({ response, watcher, failed }: Served, signal: AbortSignal): Promise<Response> {
     const { method, background } = this.#exchange;
     const refunded = this.#rates.filter(({ limit }) => refunds(limit, response.status));
     const reservations = this.#reservations(
@@ -106,7 +106,7 @@ export class Tab {
     const hasBody =
       response.webSocket ||
       (response.body && method !== "HEAD" && response.headers.get("content-length") !== "0");
-    if (!hasBody || !(this.#slots.any || watcher || reading.length > 0)) {
+    if (failed || !hasBody || !(this.#slots.any || watcher || reading.length > 0)) {
       await Promise.all([watcher?.end(true), this.#finish(reservations, undoing(refunded))]);
       return response;
     }

@@ -33,8 +33,10 @@ function lengthAt(value: unknown, [step, ...rest]: string[]): number {
   }
   if (!isRecord(value) || step === undefined) return 0;
 
-  return Object.entries(value).reduce(
-    (most, [key, child]) => Math.max(most, foldKey(key) === foldKey(step) ? lengthAt(child, rest) : 0),
-    0,
-  );
+  const whole = foldKey([step, ...rest].join("."));
+  return Object.entries(value).reduce((most, [key, child]) => {
+    // A form spreads a list of maps over keys such as `tasks.name`.
+    const inForm = `${foldKey(key)}.`.startsWith(`${whole}.`) && Array.isArray(child) ? child.length : 0;
+    return Math.max(most, inForm, foldKey(key) === foldKey(step) ? lengthAt(child, rest) : 0);
+  }, 0);
 }

@@ -45,7 +45,10 @@ export function weighQuery(
   );
   if (!operation || another) throw new BadQuery("The operationName must pick out exactly one operation.");
   const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION);
-  return new Scales(operation, fragments, variables).weigh(operation.selectionSet, 0);
+  const scales = new Scales(operation, fragments, variables);
+  // A cycle is a fault even among fragments that this operation does not use.
+  for (const { selectionSet } of fragments) scales.weigh(selectionSet, 0);
+  return scales.weigh(operation.selectionSet, 0);
 }
 
 function parseQuery(query: string): DocumentNode {

@@ -1,4 +1,4 @@
-const [NEWLINE, QUOTE, COMMA, BACKSLASH] = [0x0a, 0x22, 0x2c, 0x5c];
+const [NEWLINE, QUOTE, COMMA, COLON, BACKSLASH] = [0x0a, 0x22, 0x2c, 0x3a, 0x5c];
 const [OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = [0x5b, 0x5d, 0x7b, 0x7d];
 const LONGEST_WORD = 32;
 const DEEPEST = 16;
@@ -17,6 +17,8 @@ export class JsonScanner {
   readonly #listener: JsonListener;
   readonly #path: string[] = [];
   #depth = 0;
+  #previous = NEWLINE;
+  #inComment = false;
   #expectsKey = false;
   #inString = false;
   #escaped = false;
@@ -32,7 +34,9 @@ export class JsonScanner {
     for (let index = 0; index < bytes.length; index++) {
       const byte = bytes[index] ?? 0;
       if (this.#inString) this.#inText(byte);
-      else if (this.#depth > 0 || byte === OPEN_MAP) this.#betweenTexts(byte);
+      else if (this.#depth > 0 || (byte === OPEN_MAP && !this.#inComment)) this.#betweenTexts(byte);
+      else if (byte === NEWLINE || this.#previous === NEWLINE) this.#inComment = byte === COLON;
+      this.#previous = byte;
     }
   }
 

@@ -143,3 +143,10 @@ test("an object that cannot be reached is 503 whatever onFailure says, and leave
   await weir.fault({});
   await expect.poll(async () => (await post()).status).toBe(200);
 });
+
+test("a request whose credential could not be checked is not run under its address", async () => {
+  await weir.start(POLICY);
+  const key = await weir.newKey("acme", "anonymous");
+  await weir.fault({ kvRead: "throw" });
+  expect([(await post("k1", { key, isolate: "cold" })).status, weir.origin.seen]).toEqual([503, []]);
+});

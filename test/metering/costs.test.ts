@@ -139,3 +139,15 @@ test.each([
   answer("ok", figure && { "X-Cost": figure });
   expect((await weir.send("/")).headers["ratelimit-remaining"]).toBe(`${remaining}`);
 });
+
+test("a form's list of maps counts by its length, and Weir's own 502 costs no bytes", async () => {
+  await weir.start(metered("items, path: tasks"));
+  await weir.send("POST /", {
+    body: "tasks[0][n]=1&tasks[1][n]=1&tasks[2][n]=1",
+    headers: { "content-type": "application/x-www-form-urlencoded" },
+  });
+  expect(await left()).toBe(97);
+  await weir.start(metered("bytes"));
+  weir.origin.handle = (request) => request.socket.destroy();
+  expect([await weir.status("/"), await left()]).toEqual([502, 100]);
+});

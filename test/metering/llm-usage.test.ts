@@ -51,7 +51,7 @@ test.each([
   ],
   [
     "a chat stream",
-    `: it's "alive {\n\n${events(chunk("hi"), { choices: [], usage: { prompt_tokens: 3, completion_tokens: 4, total_tokens: 7 } }, "[DONE]")}`,
+    `: {ping\n\n: it's "alive {\n\n${events(chunk("hi"), { choices: [], usage: { prompt_tokens: 3, completion_tokens: 4, total_tokens: 7 } }, "[DONE]")}`,
     7,
   ],
   [

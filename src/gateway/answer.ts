@@ -9,13 +9,14 @@ import { standard } from "./dialects/standard.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Problem, problemOf, retryAfterOf, type Trouble } from "./problem.ts";
 
-/** An answer of Weir's own, as plain data that any number of requests can be given. */
+/** An answer of Weir's own, which any number of requests can be given. */
 export interface Worded {
   status: number;
   body: string;
-  /** The fields that a page may read, and those with the body's own. */
+  /** The fields that a page may read. */
   exposed: Fields;
-  headers: Fields;
+  /** Converted once, since a response copies these faster than it converts an object. */
+  headers: Headers;
 }
 
 function wordJson(status: number, body: unknown, exposed: Fields, contentType: string): Worded {
@@ -23,7 +24,7 @@ function wordJson(status: number, body: unknown, exposed: Fields, contentType: s
     status,
     body: JSON.stringify(body),
     exposed,
-    headers: { ...exposed, "Content-Type": contentType, "Cache-Control": "no-store" },
+    headers: new Headers({ ...exposed, "Content-Type": contentType, "Cache-Control": "no-store" }),
   };
 }
 
@@ -51,8 +52,10 @@ export function wordRefusal(
 
 /** Never cached, and readable by pages. */
 export function answer(exchange: Exchange, { status, body, exposed, headers }: Worded): Response {
+  const response = new Response(body, { status, headers });
   const cors = corsFields(exchange, exposed);
-  return new Response(body, { status, headers: cors ? { ...headers, ...cors } : headers });
+  if (cors) for (const [name, value] of Object.entries(cors)) response.headers.set(name, value);
+  return response;
 }
 
 export function answerJson(exchange: Exchange, status: number, body: unknown, fields: Fields = {}): Response {

@@ -1,11 +1,12 @@
 import { type Rule, type Share, scaleDown, WHOLE, withLimit } from "./rule.ts";
 
-const STEP_MS = 2000;
+const STEP_MS = 1000;
 /** A step with fewer answers than this waits for more, up to `PATIENCE_MS`. */
 const ENOUGH_ANSWERS = 10;
 const ENOUGH_FAILURES = 5;
 const PATIENCE_MS = 8000;
-const SHRINK_TO: Share = 7000;
+/** Sharply, since every second above the origin's capacity leaves it a backlog that takes far longer to clear. */
+const SHRINK_TO: Share = 5000;
 /** From nothing to the whole in 40 s. */
 const REGAIN_A_SECOND: Share = 250;
 

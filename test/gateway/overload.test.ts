@@ -47,7 +47,7 @@ limits: { ceiling: { limit: 40, per: 1s, by: global, algorithm: fixed-window, ad
         );
       await expect.poll(() => refused + weir.origin.seen.length).toBe(40 * round);
     }
-    expect(weir.origin.seen).toHaveLength(40 + 28 + 20 + 14 + 10 + 10);
+    expect(weir.origin.seen).toHaveLength(40 + 20 + 10 + 10 + 10 + 10);
   });
 
   test("is not moved by one caller's errors, nor by a few failures among few requests", async () => {

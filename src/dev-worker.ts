@@ -1,9 +1,8 @@
 import { env, WorkerEntrypoint } from "cloudflare:workers";
-import { gatewayOn } from "./app.ts";
 import { policyBook } from "./config/policy-book.ts";
-
 import type { WeirEnv } from "./gateway/env.ts";
 import { Isolate } from "./gateway/isolate.ts";
+import { gatewayOn } from "./library/gateway.ts";
 import { tightest } from "./policy/gauge.ts";
 import { compilePolicy } from "./policy/policy.ts";
 import { log } from "./runtime/log.ts";

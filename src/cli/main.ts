@@ -1,12 +1,34 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { printable } from "../policy/fault.ts";
 import { messageOf } from "../runtime/log.ts";
+import { addIdentityCommands } from "./admin/identities.ts";
+import { addKeyCommands } from "./admin/keys.ts";
+import { addPolicyCommands } from "./admin/policy.ts";
+import { addCheck } from "./check.ts";
 import { addDev } from "./dev/command.ts";
+import { addExplain } from "./explain.ts";
 import { Failure } from "./failure.ts";
+import { addInit } from "./init.ts";
+import { example } from "./output.ts";
+import { PACKAGE_ROOT, readManifest } from "./package-root.ts";
+import { addReplay } from "./replay/command.ts";
 
-const program = new Command("weir").description("An exact rate limiter on Cloudflare Workers").exitOverride();
-addDev(program);
+const program = new Command("weir")
+  .description("An exact rate limiter on Cloudflare Workers")
+  .version(readManifest(PACKAGE_ROOT).version)
+  .addHelpText("after", example("weir init my-gateway"))
+  .exitOverride();
+for (const add of [
+  addInit,
+  addDev,
+  addCheck,
+  addExplain,
+  addReplay,
+  addPolicyCommands,
+  addKeyCommands,
+  addIdentityCommands,
+])
+  add(program);
 
 try {
   await program.parseAsync();

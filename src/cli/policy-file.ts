@@ -1,10 +1,9 @@
 import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { MAX_POLICY_BYTES } from "../policy/document.ts";
-import { formatFault } from "../policy/fault.ts";
-import { loadPolicy } from "../policy/load.ts";
+import { loadPolicyOrThrow } from "../policy/load.ts";
 import type { Policy } from "../policy/policy.ts";
-import { Failure, fileFailure } from "./failure.ts";
+import { fileFailure } from "./failure.ts";
 
 /** Reads one byte past the limit at most, so that a huge file is refused as quickly as any other. */
 export async function readPolicyBytes(file: string): Promise<Uint8Array> {
@@ -15,12 +14,6 @@ export async function readPolicyBytes(file: string): Promise<Uint8Array> {
   }
 }
 
-export function policyFrom(file: string, bytes: Uint8Array): Policy {
-  const loaded = loadPolicy(bytes);
-  if ("policy" in loaded) return loaded.policy;
-  throw new Failure(loaded.faults.map((fault) => formatFault(file, fault)).join("\n"));
-}
-
 export async function readPolicy(file: string): Promise<Policy> {
-  return policyFrom(file, await readPolicyBytes(file));
+  return loadPolicyOrThrow(file, await readPolicyBytes(file));
 }

@@ -5,9 +5,11 @@ import type { Link } from "../limiter/ask.ts";
 import { transportTo } from "../limiter/transport.ts";
 import { estimate } from "../metering/estimate.ts";
 import { addressIdentity } from "../policy/address.ts";
+import type { Cost } from "../policy/cost.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Background } from "../runtime/background.ts";
+import type { Decision } from "./decision.ts";
 import type { WeirEnv } from "./env.ts";
 import type { Isolate } from "./isolate.ts";
 import { splitUrl, type Target } from "./target.ts";
@@ -25,6 +27,9 @@ export interface Exchange extends Visitor {
   edition: Edition;
   policy: Policy;
   link: Link;
+  /** Set by the app that Weir runs in. */
+  cost?: Cost | undefined;
+  onDecision?: (decision: Decision) => void;
 }
 
 export async function openExchange(
@@ -56,7 +61,10 @@ export async function openExchange(
   };
 }
 
-export function factsOf({ request, now, method, headers, url, query, ip }: Exchange, caller: Caller): Facts {
+export function factsOf(
+  { request, now, method, headers, url, query, ip, cost }: Exchange,
+  caller: Caller,
+): Facts {
   return {
     method: method.toUpperCase(),
     host: url.hostname,
@@ -68,5 +76,6 @@ export function factsOf({ request, now, method, headers, url, query, ip }: Excha
     caller,
     now,
     estimate,
+    cost,
   };
 }

@@ -39,7 +39,8 @@ export class Isolate {
   }
 
   /** No request waits for what is made of its decision, or fails with it. */
-  report({ env, policy, background }: Exchange, decision: Decision): void {
+  report({ env, policy, background, onDecision }: Exchange, decision: Decision): void {
+    onDecision?.(decision);
     try {
       this.#refusalLog.note(decision, background);
       if (policy.stats) this.collector.note(decision, env.WEIR_STATS, background);

@@ -23,4 +23,6 @@ export interface Visitor {
   address: string;
   env: { WEIR_KV: KVNamespace };
   background: Background;
+  /** Named by the app that Weir runs in, ahead of the policy's sources. */
+  caller?: Caller | undefined;
 }

@@ -18,6 +18,7 @@ export class Identifier {
   readonly #tokens = new Tokens();
 
   async identify(sources: Source[], visitor: Visitor): Promise<Identified> {
+    if (visitor.caller) return { caller: visitor.caller };
     let failure: Failure | undefined;
     for (const source of sources) {
       for (const credential of credentialsFor(source, visitor)) {

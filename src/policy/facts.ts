@@ -1,5 +1,5 @@
 import type { Body } from "./body.ts";
-import type { Estimate, Metered } from "./cost.ts";
+import type { Cost, Estimate, Metered } from "./cost.ts";
 
 export type Attributes = Record<string, string | number | boolean>;
 
@@ -32,6 +32,8 @@ export interface Facts {
   now: number;
   /** Absent until it has been read, which the plan asks for only when a rule needs it. */
   body?: Body | undefined;
+  /** Takes the place of the route's cost. */
+  cost?: Cost | undefined;
   /** Costs a metered amount. Without it, each costs 1. */
   estimate?: ((amount: Metered, facts: Facts) => Estimate) | undefined;
 }

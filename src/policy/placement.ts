@@ -7,7 +7,7 @@ import { fold } from "./match/conditions.ts";
 import type { Match } from "./match/match.ts";
 import type { Segments } from "./match/path.ts";
 import type { Subject } from "./match/subject.ts";
-import { DEFAULT_ROUTE, type Route } from "./route.ts";
+import type { Route } from "./route.ts";
 import type { Priority } from "./values.ts";
 
 /** A request that could mean more counters of one limit than this is refused as ambiguous. */
@@ -90,7 +90,7 @@ function valuesOf(
     case "country":
       return [facts.network().country];
     case "route":
-      return routes.map((route) => (route === DEFAULT_ROUTE ? undefined : route.name));
+      return routes.map((route) => route.match && route.name);
     case "method":
       return [facts.method === "HEAD" ? "GET" : facts.method];
     case "host":

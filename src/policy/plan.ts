@@ -87,9 +87,11 @@ export function plan(policy: Policy, facts: Facts): Plan {
   noteBody(policy.mode === "shadow");
   if (result.access !== "limited") return result;
 
+  const { cost } = facts;
+  const priced = cost ? routes.map((route) => ({ ...route, cost })) : routes;
   const setting = {
     subject,
-    routes: result.preflight ? [DEFAULT_ROUTE] : routes,
+    routes: result.preflight ? [DEFAULT_ROUTE] : priced,
     ipv6Prefix: policy.ipv6Prefix,
     priority: tier.priority,
   };

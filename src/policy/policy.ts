@@ -3,6 +3,7 @@ import { ANONYMOUS } from "./facts.ts";
 import { type Flaw, quote, suggest } from "./fault.ts";
 import { MatchIndex } from "./match/match-index.ts";
 import { nameRoutes, type Route } from "./route.ts";
+import { salvage } from "./salvage.ts";
 import { type PolicyKeys, policySchema } from "./schema.ts";
 import { compileTiers, type Tiers } from "./tiers.ts";
 import { type Validated, validate } from "./validate.ts";
@@ -26,8 +27,18 @@ export function compilePolicy(document: unknown): Validated<Policy> {
   const flaws = oversized(document);
   if (flaws.length > 0) return { flaws };
   const parsed = validate(policySchema, document);
-  if ("flaws" in parsed) return parsed;
-  const { limits, tiers: tierKeys, routes: routeKeys, ...settings } = parsed.value;
+  if ("value" in parsed) return assemble(document, parsed.value);
+  const rest = salvage(document, parsed.flaws);
+  const reparsed = validate(policySchema, rest.document);
+  const assembled = "value" in reparsed ? assemble(document, reparsed.value) : undefined;
+  const more = assembled && "flaws" in assembled ? assembled.flaws.filter((flaw) => !rest.isEcho(flaw)) : [];
+  return { flaws: [...parsed.flaws, ...more] };
+}
+
+/** Checks what the keys must agree on. */
+function assemble(document: Record<string, unknown>, keys: PolicyKeys): Validated<Policy> {
+  const flaws: Flaw[] = [];
+  const { limits, tiers: tierKeys, routes: routeKeys, ...settings } = keys;
   const routes = nameRoutes(routeKeys);
   const tiers = compileTiers(
     limits,

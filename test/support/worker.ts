@@ -1,9 +1,9 @@
 // The gateway as the tests run it: the real code on real objects and KV, with a clock and faults to set.
 import { WorkerEntrypoint } from "cloudflare:workers";
 import { Alerts as RealAlerts } from "../../src/alerts/object.ts";
-import { gatewayOn } from "../../src/app.ts";
 import { PolicyBook as RealPolicyBook } from "../../src/config/policy-book.ts";
 import { Isolate } from "../../src/gateway/isolate.ts";
+import { gatewayOn } from "../../src/library/gateway.ts";
 import { Limiter as RealLimiter } from "../../src/limiter/object.ts";
 import { loadPolicyOrThrow } from "../../src/policy/load.ts";
 import { FLUSH_MS } from "../../src/stats/flusher.ts";

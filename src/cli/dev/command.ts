@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { parseOrigin } from "../../policy/values.ts";
 import { argument } from "../argument.ts";
+import { example } from "../output.ts";
 import type { DevOptions } from "./serve.ts";
 
 function parsePort(text: string): number {
@@ -20,7 +21,7 @@ export function addDev(program: Command): void {
     )
     .option("--port <number>", "the port on 127.0.0.1; 0 picks a free one", parsePort, 8787)
     .option("--state <dir>", "keep counters, keys and revisions there across runs")
-    .addHelpText("after", "\nExample:\n  ADMIN_TOKEN=secret weir dev --origin http://localhost:3000")
+    .addHelpText("after", example("ADMIN_TOKEN=secret weir dev --origin http://localhost:3000"))
     .action(async (options: DevOptions) => {
       // Miniflare is slow to load, and no other command needs it.
       const { serve } = await import("./serve.ts");

@@ -1,11 +1,11 @@
 import { mkdirSync, watchFile } from "node:fs";
-import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { join, resolve } from "node:path";
 import { Miniflare } from "miniflare";
 import type { Policy } from "../../policy/policy.ts";
 import { secretName } from "../../policy/values.ts";
 import { messageOf } from "../../runtime/log.ts";
 import { Failure, fileFailure } from "../failure.ts";
+import { PACKAGE_ROOT } from "../package-root.ts";
 import { readPolicy } from "../policy-file.ts";
 import { showWorkerLog } from "./console.ts";
 import { startDemoOrigin } from "./demo-origin.ts";
@@ -19,7 +19,10 @@ export interface DevOptions {
   state?: string;
 }
 
-const ENTRY = fileURLToPath(new URL("../../dev-worker.ts", import.meta.url));
+const ENTRY = join(
+  PACKAGE_ROOT,
+  import.meta.filename.endsWith(".ts") ? "src/dev-worker.ts" : "dist/dev-worker.js",
+);
 
 /** Runs the gateway until the process is ended. */
 export async function serve(options: DevOptions): Promise<void> {
@@ -102,7 +105,7 @@ function greet(url: string, options: DevOptions, policy: Policy): void {
   origin  ${options.origin ?? policy.origin ?? "a demo origin"}
   admin   ${admin}
 
-Try this, and repeat it until it is refused:
+${policy.mode === "shadow" ? "The policy is in shadow, so nothing is refused. Repeat this to see what would be:" : "Try this, and repeat it until it is refused:"}
   curl -i ${url}/hello
 `);
 }

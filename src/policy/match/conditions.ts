@@ -45,7 +45,7 @@ export function compileConditions(conditions: Conditions): Match {
   if (conditions.not) tests.push(not(conditions.not.test));
   // Last, so that the body is read only for a request that matches in every other way.
   tests.push(...fieldTests(conditions.body, (subject, name) => subject.field(name)));
-  return { label: labelOf(conditions), paths, test: allOf(tests) };
+  return { label: labelOf(conditions), paths, test: allOf(tests), branches: [conditions] };
 }
 
 const plainHost = (host: string): string => host.toLowerCase().replace(/\.$/, "");

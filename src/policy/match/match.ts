@@ -1,3 +1,4 @@
+import type { Conditions } from "./conditions.ts";
 import type { PathPattern, Segments } from "./path.ts";
 import type { Subject } from "./subject.ts";
 
@@ -18,6 +19,8 @@ export interface Match {
   /** One of these must fit for the match to hold. Absent if any path may. */
   paths: PathPattern[] | undefined;
   test: Test;
+  /** As they were written. The match holds if any of them does. */
+  branches: Conditions[];
 }
 
 export const answerOf = (holds: boolean): Answer => (holds ? YES : NO);
@@ -50,6 +53,7 @@ export function anyOf(matches: Match[]): Match {
   return {
     label: matches.map((match) => match.label).join(", "),
     paths: matches.every((match) => match.paths) ? matches.flatMap((match) => match.paths ?? []) : undefined,
+    branches: matches.flatMap((match) => match.branches),
     test: not(allOf(matches.map((match) => not(match.test)))),
   };
 }

@@ -1,12 +1,13 @@
 import { Hono } from "hono";
-import { endpoints, isOwnEndpoint } from "./admin/endpoints.ts";
-import { standard } from "./gateway/dialects/standard.ts";
-import type { WeirEnv } from "./gateway/env.ts";
-import { openExchange } from "./gateway/exchange.ts";
-import type { Isolate } from "./gateway/isolate.ts";
-import { callOrigin } from "./gateway/origin.ts";
-import { guard } from "./gateway/pipeline.ts";
-import { logFault } from "./runtime/log.ts";
+import { endpoints, isOwnEndpoint } from "../admin/endpoints.ts";
+import { standard } from "../gateway/dialects/standard.ts";
+import type { WeirEnv } from "../gateway/env.ts";
+import { openExchange } from "../gateway/exchange.ts";
+import type { Isolate } from "../gateway/isolate.ts";
+import { callOrigin } from "../gateway/origin.ts";
+import { guard } from "../gateway/pipeline.ts";
+import { logFault } from "../runtime/log.ts";
+import { isolateFor, type WeirOptions } from "./options.ts";
 
 export type Gateway = Hono<{ Bindings: WeirEnv }>;
 
@@ -33,4 +34,15 @@ export function gatewayOn(isolate: Isolate): Gateway {
         headers: { "Content-Type": contentType, "Cache-Control": "no-store" },
       });
     });
+}
+
+/**
+ * A Worker that guards an origin.
+ *
+ * @example
+ * export { Alerts, IdempotencyKey, Limiter, PolicyBook, Statistics } from "weir-gateway";
+ * export default gateway({ policy });
+ */
+export function gateway(options: WeirOptions): Gateway {
+  return gatewayOn(isolateFor(options));
 }

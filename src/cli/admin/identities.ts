@@ -1,0 +1,114 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { formatDuration, parseDuration } from "../../policy/duration.ts";
+import { argument } from "../argument.ts";
+import { Failure } from "../failure.ts";
+import { report, table } from "../output.ts";
+import { Api, type ApiFlags, apiCommand, type Edition } from "./api.ts";
+
+interface Standing {
+  identity: string;
+  tier: string;
+  limits: { name: string; unit: string; limit: number; remaining: number; reset: number; banned?: boolean }[];
+  override: { limits: Record<string, number>; until: string } | null;
+}
+
+async function show(
+  flags: ApiFlags,
+  method: string,
+  identity: string,
+  action = "",
+  json?: unknown,
+): Promise<void> {
+  const standing = await new Api(flags).call<Standing>(
+    method,
+    `/identities/${encodeURIComponent(identity)}${action}`,
+    { json },
+  );
+  const { tier, limits, override } = standing;
+  const rows = limits.map(({ name, limit, remaining, unit, reset, banned }) => [
+    name,
+    remaining,
+    limit,
+    unit,
+    reset > 0 ? formatDuration(reset * 1000) : "",
+    banned ? "banned" : "",
+  ]);
+  report(flags, standing, () =>
+    [
+      `${standing.identity}, in the tier ${tier}`,
+      rows.length > 0
+        ? table([["limit", "left", "of", "unit", "whole in", ""], ...rows])
+        : "It has no limit of its own.",
+      ...(override ? [`Overridden until ${override.until}: ${Object.keys(override.limits).join(", ")}`] : []),
+    ].join("\n"),
+  );
+}
+
+async function showGateway(flags: ApiFlags): Promise<void> {
+  const api = new Api(flags);
+  const { revision, source } = await api.call<Edition>("GET", "/policy");
+  const { totals } = await api.call<{ totals: { allowed: number; refused: number } }>(
+    "GET",
+    "/stats?range=1h",
+  );
+  report(
+    flags,
+    { revision, source, totals },
+    () =>
+      `Policy: revision ${revision} (${source})\nLast hour: ${totals.allowed} allowed, ${totals.refused} refused`,
+  );
+}
+
+function addNumber(text: string, numbers: [string, number][] = []): [string, number][] {
+  const [, name, limit] = /^(.+)=(\d{1,15})$/.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError("Write a limit's name and a whole number, as in rate=500.");
+  return [...numbers, [name, Number(limit)]];
+}
+
+export function addIdentityCommands(program: Command): void {
+  apiCommand(
+    program,
+    "status",
+    "show an identity's limits, or without one the gateway's state",
+    "weir status acme",
+  )
+    .argument("[identity]", "such as acme, or ip:192.0.2.1")
+    .action((identity: string | undefined, flags: ApiFlags) =>
+      identity ? show(flags, "GET", identity) : showGateway(flags),
+    );
+
+  apiCommand(
+    program,
+    "reset",
+    "forget what an identity has spent, and lift its bans",
+    "weir reset ip:192.0.2.1",
+  )
+    .argument("<identity>")
+    .action((identity: string, flags: ApiFlags) => show(flags, "POST", identity, "/reset"));
+
+  apiCommand(
+    program,
+    "override",
+    "give an identity other limits for a time",
+    "weir override acme rate=500 --for 2h",
+  )
+    .argument("<identity>")
+    .argument("[limits...]", "such as rate=500", addNumber)
+    .option("--for <duration>", "how long it lasts", argument(parseDuration))
+    .option("--remove", "end the override now")
+    .action(
+      (
+        identity: string,
+        limits: [string, number][],
+        flags: ApiFlags & { for?: number; remove?: boolean },
+      ) => {
+        if (flags.remove && limits.length === 0) return show(flags, "DELETE", identity, "/override");
+        if (flags.remove || limits.length === 0 || flags.for === undefined)
+          throw new Failure("Give limits and --for, as in rate=500 --for 2h, or else --remove.", 2);
+        return show(flags, "PUT", identity, "/override", {
+          limits: Object.fromEntries(limits),
+          for: formatDuration(flags.for),
+        });
+      },
+    );
+}

@@ -1,0 +1,97 @@
+import { createReadStream } from "node:fs";
+import { buffer } from "node:stream/consumers";
+import { isDeepStrictEqual } from "node:util";
+import { keyIdOf } from "../../config/key-record.ts";
+import { digest } from "../../policy/digest.ts";
+import { type Fault, formatFault } from "../../policy/fault.ts";
+import { messageOf } from "../../runtime/log.ts";
+import { counted } from "../check.ts";
+import { Failure, fileFailure } from "../failure.ts";
+import { report } from "../output.ts";
+import { Api, ApiFailure, type ApiFlags, allKeys, type Edition } from "./api.ts";
+import { type KeyRow, readKeyFile } from "./key-file.ts";
+
+const MAX_BYTES = 20 * 1024 * 1024;
+const AT_ONCE = 8;
+const FAULTS_SHOWN = 50;
+
+function refuse(file: string, faults: Fault[]): void {
+  if (faults.length === 0) return;
+  const lines = faults
+    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
+    .slice(0, FAULTS_SHOWN)
+    .map((fault) => formatFault(file, fault));
+  throw new Failure(
+    [...lines, `${file} has ${counted(faults.length, "fault")}. Nothing was imported.`].join("\n"),
+  );
+}
+
+/** Checks the whole file, against the gateway too, before it changes anything. */
+export async function importKeys(file: string, flags: ApiFlags & { dryRun?: boolean }): Promise<void> {
+  const api = new Api(flags);
+  const bytes = await buffer(createReadStream(file, { end: MAX_BYTES })).catch((error) =>
+    Promise.reject(fileFailure("read", file, error)),
+  );
+  if (bytes.length > MAX_BYTES) throw new Failure(`${file} is over 20 MB. Split it.`);
+  const { rows, faults } = readKeyFile(bytes);
+  if (rows.length === 0) refuse(file, faults);
+  const { tiers } = (await api.call<Edition>("GET", "/policy")).policy;
+  const known = new Map((await allKeys(api)).map((key) => [key.id, key]));
+  const fresh: KeyRow[] = [];
+  for (const row of rows) {
+    const { line, record } = row;
+    const existing = known.get(keyIdOf(digest(record.key)));
+    if (tiers && !Object.hasOwn(tiers, record.tier)) {
+      faults.push({
+        line,
+        path: "tier",
+        message: `The policy has no such tier. Use one of: ${Object.keys(tiers).join(", ")}.`,
+      });
+    } else if (!existing) {
+      fresh.push(row);
+    } else if (
+      existing.identity !== record.identity ||
+      existing.tier !== record.tier ||
+      !isDeepStrictEqual(existing.attributes, record.attributes)
+    ) {
+      faults.push({
+        line,
+        path: "key",
+        message: `The gateway has this key with other values. Revoke ${existing.id}, or remove the row.`,
+      });
+    }
+  }
+  refuse(file, faults);
+  const imported = flags.dryRun ? fresh.length : await create(api, fresh);
+  const existing = rows.length - imported;
+  report(
+    flags,
+    { imported, existing },
+    () =>
+      `${flags.dryRun ? "Would import" : "Imported"} ${counted(imported, "key")}. The gateway had ${existing} already.`,
+  );
+}
+
+async function create(api: Api, rows: KeyRow[]): Promise<number> {
+  const waiting = rows.toReversed();
+  let created = 0;
+  let failure: string | undefined;
+  const work = async (): Promise<void> => {
+    for (let row = waiting.pop(); row && failure === undefined; row = waiting.pop()) {
+      try {
+        await api.call("POST", "/keys", { json: row.record });
+        created++;
+      } catch (error) {
+        // KV's listing lags, so a key from a run a moment ago may not have shown in it.
+        if (!(error instanceof ApiFailure && error.reason === "key-exists"))
+          failure ??= `Line ${row.line}: ${messageOf(error)}`;
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  if (failure !== undefined)
+    throw new Failure(
+      `${failure}\n${created} of ${rows.length} were imported. Run the command again for the rest.`,
+    );
+  return created;
+}

@@ -1,0 +1,90 @@
+import { createInterface } from "node:readline/promises";
+import { type Command, InvalidArgumentError } from "commander";
+import { structuredPatch } from "diff";
+import { stringify } from "yaml";
+import { check, findings } from "../check.ts";
+import { Failure } from "../failure.ts";
+import { report } from "../output.ts";
+import { readPolicyBytes } from "../policy-file.ts";
+import { Api, type ApiFlags, apiCommand, type Edition } from "./api.ts";
+
+interface PushFlags extends ApiFlags {
+  base?: number;
+  dryRun?: boolean;
+  yes?: boolean;
+}
+
+function parseRevision(text: string): number {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("A revision is a whole number.");
+}
+
+/** Both sides are written out afresh, so that layout, comments and the order of keys make no difference. */
+function difference(before: object, after: object): string[] {
+  const [a, b] = [before, after].map((policy) =>
+    stringify(policy, { sortMapEntries: true, aliasDuplicateObjects: false }),
+  );
+  const patch = structuredPatch("", "", a ?? "", b ?? "", "", "", { context: 3, timeout: 5000 });
+  return patch?.hunks.flatMap(({ lines }) => ["…", ...lines]) ?? ["The two differ too much to show."];
+}
+
+async function confirmed(question: string): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question(`${question} [y/N] `).finally(() => terminal.close());
+  return /^y(es)?$/i.test(answer.trim());
+}
+
+async function push(file: string, flags: PushFlags): Promise<void> {
+  const api = new Api(flags);
+  const bytes = await readPolicyBytes(file);
+  const checked = check(bytes);
+  if (!checked.policy) throw new Failure([...findings(file, checked), "Nothing was pushed."].join("\n"));
+  const live = await api.call<Edition>("GET", "/policy");
+  if (flags.base !== undefined && flags.base !== live.revision) {
+    throw new Failure(
+      `The gateway is at revision ${live.revision}, and not ${flags.base}. Nothing was pushed. See the difference with --dry-run.`,
+    );
+  }
+  const changes = difference(live.policy, checked.policy.document);
+  const lines = [
+    ...findings(file, checked),
+    changes.length > 0 ? `Against revision ${live.revision}:` : `Revision ${live.revision} says the same.`,
+    ...changes,
+  ];
+  if (!flags.json) report({}, undefined, () => lines.join("\n"));
+  const pushed = !flags.dryRun && (changes.length > 0 || live.source !== "kv");
+  if (pushed && !flags.yes && process.stdin.isTTY && !(await confirmed("Push this?")))
+    throw new Failure("Nothing was pushed.");
+  const { revision } = pushed
+    ? await api.call<Edition>("PUT", "/policy", {
+        body: bytes,
+        headers: { "If-Match": `"${live.revision}"` },
+      })
+    : live;
+  report(flags, { pushed, revision, difference: changes, warnings: checked.warnings }, () =>
+    pushed
+      ? `Pushed revision ${revision}. KV can take a minute or more to spread it.`
+      : "Nothing was pushed.",
+  );
+}
+
+export function addPolicyCommands(program: Command): void {
+  apiCommand(
+    program,
+    "push",
+    "check a policy, show what changes, and put it in force",
+    "weir push policy.yaml --url https://api.example.com",
+  )
+    .argument("[file]", "the policy", "policy.yaml")
+    .option("--base <revision>", "refuse unless this is the revision in force", parseRevision)
+    .option("--dry-run", "only show what would change")
+    .option("--yes", "do not ask, even on a terminal")
+    .action(push);
+
+  apiCommand(program, "rollback", "put an earlier revision back in force, as a new one", "weir rollback 7")
+    .argument("[revision]", "by default the one before the current", parseRevision)
+    .action(async (revision: number | undefined, flags: ApiFlags) => {
+      const edition = await new Api(flags).call<Edition>("POST", "/policy/rollback", { json: { revision } });
+      report(flags, edition, () => `Rolled back, as revision ${edition.revision}.`);
+    });
+}

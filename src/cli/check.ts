@@ -1,0 +1,48 @@
+import type { Command } from "commander";
+import { type Fault, formatFault } from "../policy/fault.ts";
+import { loadPolicy } from "../policy/load.ts";
+import type { Policy } from "../policy/policy.ts";
+import { warningsOf } from "../policy/warnings.ts";
+import { example, type JsonFlag, report } from "./output.ts";
+import { readPolicyBytes } from "./policy-file.ts";
+
+export interface Checked {
+  faults: Fault[];
+  warnings: Fault[];
+  policy: Policy | undefined;
+}
+
+export function check(bytes: Uint8Array): Checked {
+  const loaded = loadPolicy(bytes);
+  if ("faults" in loaded) return { faults: loaded.faults, warnings: [], policy: undefined };
+  return { faults: [], warnings: loaded.locate(warningsOf(loaded.policy)), policy: loaded.policy };
+}
+
+export function findings(file: string, { faults, warnings }: Checked): string[] {
+  const warned = warnings.map((warning) =>
+    formatFault(file, warning).replace(/(:\d+:\d+ {2})/, "$1warning: "),
+  );
+  return [...faults.map((fault) => formatFault(file, fault)), ...warned];
+}
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export function addCheck(program: Command): void {
+  program
+    .command("check")
+    .description("report a policy's faults, and what looks like a mistake")
+    .argument("[file]", "the policy", "policy.yaml")
+    .option("--json", "print { faults, warnings, policy }")
+    .addHelpText("after", example("weir check policy.yaml"))
+    .action(async (file: string, flags: JsonFlag) => {
+      const checked = check(await readPolicyBytes(file));
+      const { faults, warnings, policy } = checked;
+      const verdict = policy
+        ? `${file} is sound${warnings.length > 0 ? `, with ${counted(warnings.length, "warning")}` : ""}.`
+        : `${file} has ${counted(faults.length, "fault")}.`;
+      report(flags, { faults, warnings, policy: policy?.document ?? null }, () =>
+        [...findings(file, checked), verdict].join("\n"),
+      );
+      if (!policy) process.exitCode = 1;
+    });
+}

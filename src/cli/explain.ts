@@ -1,0 +1,149 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { capacityOf } from "../engine/rule.ts";
+import { EMPTY_BODY } from "../policy/body.ts";
+import { describeCost } from "../policy/cost.ts";
+import { ANONYMOUS, type Facts } from "../policy/facts.ts";
+import { quote, suggest } from "../policy/fault.ts";
+import { describeRule } from "../policy/limit/limit.ts";
+import { type Claim, type Plan, plan } from "../policy/plan.ts";
+import { Failure } from "./failure.ts";
+import { example, type JsonFlag, report, table } from "./output.ts";
+import { readPolicy } from "./policy-file.ts";
+
+interface Flags extends JsonFlag {
+  policy: string;
+  tier: string;
+  ip: string;
+  header?: Headers;
+  body?: unknown;
+}
+
+interface Explained {
+  name: string;
+  algorithm: string;
+  allows: string;
+  by: string;
+  cost: number | string;
+  notes: string[];
+}
+
+const ACCESS: Record<Plan["access"], string> = {
+  limited: "It meets no limit.",
+  allowed: "It is on the allow list, and skips every limit.",
+  denied: "It is on the deny list, and gets 403.",
+  unidentified: "It gets 401, since the policy has no anonymous tier. Name a tier with --tier.",
+  unreadable: "It gets 400, since a limit cannot tell how to count it.",
+};
+
+function parseRequest(text: string): { method: string; url: URL } {
+  const [, method = "GET", target = ""] = /^(?:([a-z]+)\s+)?(\S+)$/i.exec(text.trim()) ?? [];
+  const url = URL.parse(target.startsWith("/") ? `https://example.com${target}` : target);
+  if (!url?.protocol.startsWith("http"))
+    throw new InvalidArgumentError('Write a method and a path, as in "POST /reports/1".');
+  return { method: method.toUpperCase(), url };
+}
+
+function addHeader(text: string, headers = new Headers()): Headers {
+  const [, name = "", value = ""] = /^([\w-]+):([ -~]*)$/.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('Write a header as "Name: value".');
+  headers.append(name, value);
+  return headers;
+}
+
+function parseBody(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new InvalidArgumentError("The body must be JSON.");
+  }
+}
+
+function explainClaim({ limit, charge: { rule, cost } }: Claim, { route }: Plan): Explained {
+  const amount = rule.algorithm === "concurrency" ? cost : route.cost.get(limit.unit);
+  const notes = [
+    rule.algorithm === "token-bucket" &&
+      rule.limit > 0 &&
+      `burst ${rule.size}, so up to ${capacityOf(rule) + rule.limit} in one period`,
+    rule.algorithm === "leaky-bucket" && `queue ${rule.size}`,
+    cost > capacityOf(rule) && "never fits: 403",
+    limit.shards > 1 && `${limit.shards} shards`,
+    limit.refund.length > 0 && `refunded on ${limit.refund.join(", ")}`,
+    limit.shadow && "in shadow",
+  ];
+  return {
+    name: limit.name,
+    algorithm: rule.algorithm,
+    allows: describeRule(rule, rule.limit, limit.unit),
+    by: limit.by.label,
+    cost: typeof amount === "object" ? `by ${amount.from}` : cost,
+    notes: notes.filter((note) => note !== false),
+  };
+}
+
+async function explain({ method, url }: ReturnType<typeof parseRequest>, flags: Flags): Promise<void> {
+  const policy = await readPolicy(flags.policy);
+  const tiers = [...policy.tiers.byName.keys()];
+  if (flags.tier !== ANONYMOUS && !tiers.includes(flags.tier)) {
+    throw new Failure(`The policy has no tier ${quote(flags.tier)}. ${suggest(flags.tier, tiers)}`);
+  }
+  const facts: Facts = {
+    method,
+    host: url.hostname,
+    path: url.pathname,
+    query: url.search,
+    header: (name) => flags.header?.get(name) ?? null,
+    ip: flags.ip,
+    network: () => ({}),
+    caller: {
+      identity: flags.tier === ANONYMOUS ? `ip:${flags.ip}` : "caller",
+      tier: flags.tier,
+      verified: false,
+    },
+    now: Date.now(),
+    body: flags.body === undefined ? EMPTY_BODY : { readings: [flags.body] },
+  };
+  const planned = plan(policy, facts);
+  const { access, tier, route, bodyFor } = planned;
+  const limits = planned.asks.flatMap(({ claims }) => claims.map((claim) => explainClaim(claim, planned)));
+  const rows = limits.map(({ name, allows, algorithm, by, cost, notes }) => [
+    name,
+    allows,
+    algorithm,
+    by,
+    `${cost}`,
+    notes.join("; "),
+  ]);
+  report(
+    flags,
+    { access, tier, route: route.match ? route.name : null, cost: Object.fromEntries(route.cost), limits },
+    () =>
+      [
+        table([
+          ["tier", tier],
+          ["route", route.match ? route.name : "none"],
+          ["cost", describeCost(route.cost)],
+        ]),
+        access === "limited" && rows.length > 0
+          ? table([["limit", "allows", "algorithm", "by", "cost", ""], ...rows])
+          : ACCESS[access],
+        ...(bodyFor !== "nobody" && flags.body === undefined
+          ? ["A rule reads the body. Give one with --body."]
+          : []),
+      ].join("\n\n"),
+  );
+}
+
+export function addExplain(program: Command): void {
+  program
+    .command("explain")
+    .description("show the route, cost and limits that a request meets")
+    .argument("<request>", "a method, and a path or URL", parseRequest)
+    .option("--policy <file>", "the policy", "policy.yaml")
+    .option("--tier <tier>", "the caller's tier", ANONYMOUS)
+    .option("--ip <address>", "the caller's address", "192.0.2.1")
+    .option("--header <line>", "a header; may be repeated", addHeader)
+    .option("--body <json>", "the body", parseBody)
+    .option("--json", "print JSON")
+    .addHelpText("after", example('weir explain "POST /reports/1" --tier free'))
+    .action(explain);
+}

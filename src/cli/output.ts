@@ -1,0 +1,30 @@
+import { printable } from "../policy/fault.ts";
+
+export interface JsonFlag {
+  json?: boolean;
+}
+
+/** Prints the result as JSON if that was asked for, and otherwise in words. Users' text cannot steer the terminal. */
+export function report({ json }: JsonFlag, result: unknown, inWords: () => string): void {
+  const text = json ? JSON.stringify(result, null, 2) : inWords();
+  console.log(text.split("\n").map(printable).join("\n"));
+}
+
+/** Columns as wide as their cells, with numbers to the right. */
+export function table(rows: (string | number)[][]): string {
+  const cells = rows.map((row) =>
+    row.map((cell) => (typeof cell === "number" ? cell.toLocaleString("en-US") : printable(cell))),
+  );
+  const columns = (rows[0] ?? []).map((_, column) => ({
+    width: cells.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
+    numeric: rows.some((row) => typeof row[column] === "number"),
+  }));
+  const pad = (cell: string, column: number): string => {
+    const { width = 0, numeric = false } = columns[column] ?? {};
+    return numeric ? cell.padStart(width) : cell.padEnd(width);
+  };
+  return cells.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+export const example = (...lines: string[]): string =>
+  `\nExample:\n${lines.map((line) => `  ${line}`).join("\n")}`;

@@ -1,0 +1,116 @@
+import { Charges } from "./charges.ts";
+import type { Figures } from "./figures.ts";
+import { Refill } from "./refill.ts";
+
+/** The circumstances of one response. */
+export interface Landing {
+  sentAt: number;
+  now: number;
+  /** Other requests still in flight, and when the oldest of all was sent. */
+  flying: number;
+  oldestAt: number;
+  /** Other requests that the server may have counted after this one. */
+  overlapping: number;
+}
+
+/** The most by which one request is expected to reach the server sooner than another. */
+const JITTER_MS = 100;
+
+/**
+ * What is left of one limit. It keeps two cautious estimates, and a request may go when either has room:
+ * a level, which follows `remaining` and refills if the limit is a bucket, and the charges yet to reset.
+ */
+export class Allowance {
+  /** The latest word on this limit. */
+  last: Figures;
+  #size = 0;
+  #isSizeStated = false;
+  #cost = 1;
+  #isCostKnown = false;
+  #level = -Infinity;
+  #levelAt = 0;
+  #tripMs = 0;
+  #refill = new Refill();
+  readonly #charges = new Charges();
+
+  constructor(figures: Figures, landing: Landing) {
+    this.last = figures;
+    this.#isCostKnown = (figures.size ?? figures.quota) === figures.remaining + 1;
+    this.note(figures, landing);
+  }
+
+  /** Whether it takes another response to tell what a request costs. */
+  get isUnsure(): boolean {
+    return !this.#isCostKnown;
+  }
+
+  /** When the next request fits. `Infinity` if that depends on those in flight. */
+  readyAt(flying: number, now: number): number {
+    const cost = Math.min(this.#cost, this.#size);
+    if (this.#levelBy(now) >= cost) return now;
+    const { rate } = this.#refill;
+    const refilledAt = rate > 0 ? this.#levelAt + (cost - this.#level) / rate : Infinity;
+    return Math.min(refilledAt, this.#charges.drainsTo(this.#size - cost * (flying + 1)));
+  }
+
+  spend(now: number): void {
+    this.#advance(now);
+    // A full bucket starts to refill only once the request reaches it.
+    if (this.#level >= this.#size) this.#levelAt = now + Math.min(this.#tripMs, JITTER_MS);
+    this.#level -= this.#cost;
+  }
+
+  /** For a request that the server did not count. */
+  refund(): void {
+    this.#level += this.#cost;
+  }
+
+  /** For a request that the server may have counted, without saying so. */
+  assume(): void {
+    this.#charges.add(this.#cost, this.last.reset.at);
+  }
+
+  note(figures: Figures, { sentAt, now, flying, oldestAt, overlapping }: Landing): void {
+    const { remaining, reset } = figures;
+    this.#advance(now);
+    this.#learnCost(figures, now);
+    this.#learnSize(figures);
+    this.#refill.note(figures, this.#size);
+    [this.last, this.#tripMs] = [figures, now - sentAt];
+
+    const { rate } = this.#refill;
+    const most = rate > 0 ? remaining + 1 + rate * this.#tripMs : remaining;
+    this.#level = Math.max(remaining - overlapping * this.#cost, Math.min(this.#level, most));
+
+    this.#charges.forget(oldestAt);
+    // What our own requests do not explain was spent by someone else, or cost more than we thought.
+    const unexplained = this.#size - remaining - this.#charges.usedAt(sentAt) - flying * this.#cost;
+    this.#charges.add(Math.max(this.#cost, unexplained), reset.at);
+  }
+
+  #learnCost(figures: Figures, now: number): void {
+    const { cost, size, remaining } = figures;
+    if (cost) [this.#cost, this.#isCostKnown] = [cost, true];
+    else if (figures !== this.last && !this.#isCostKnown) {
+      const before = now >= this.last.reset.at ? (size ?? this.#size) : this.last.remaining;
+      [this.#cost, this.#isCostKnown] = [Math.max(1, before - remaining), true];
+    } else if (size !== undefined && size > remaining) this.#cost = Math.min(this.#cost, size - remaining);
+  }
+
+  /** Unstated, the size is the most that was ever seen to be there. */
+  #learnSize({ size: stated, remaining, quota }: Figures): void {
+    if (quota !== this.last.quota) [this.#size, this.#isSizeStated, this.#refill] = [0, false, new Refill()];
+    this.#isSizeStated ||= stated !== undefined;
+    const seen = this.#isSizeStated ? remaining : remaining + this.#cost;
+    const size = Math.max(1, stated ?? Math.max(this.#size, seen));
+    if (size !== this.#size) [this.#size, this.#refill] = [size, new Refill()];
+  }
+
+  #levelBy(now: number): number {
+    return Math.min(this.#size, this.#level + Math.max(0, now - this.#levelAt) * this.#refill.rate);
+  }
+
+  #advance(now: number): void {
+    [this.#level, this.#levelAt] = [this.#levelBy(now), Math.max(now, this.#levelAt)];
+  }
+}

@@ -1,0 +1,38 @@
+import { type Figures, figuresOf, type Trip } from "./figures.ts";
+import { amountOf, dateOf } from "./syntax.ts";
+
+/** What a response means for pacing. */
+export interface Answer {
+  /** Whether it speaks for the origin as a whole: nothing should be sent for a while. */
+  refused: boolean;
+  retryAt: number | undefined;
+  figures: Figures[];
+  slots: number | undefined;
+}
+
+function retryAtOf(headers: Headers, { now, clock }: Trip): number | undefined {
+  const text = headers.get("retry-after");
+  const [ms, seconds, date] = [amountOf(headers.get("retry-after-ms")), amountOf(text), dateOf(text)];
+  if (ms !== undefined) return now + ms;
+  if (seconds !== undefined) return now + seconds * 1000;
+  return date === undefined ? undefined : clock.local(date);
+}
+
+export function answerOf({ status, headers }: Response, trip: Trip): Answer {
+  const isCached = (amountOf(headers.get("age")) ?? 0) > 0;
+  const date = dateOf(headers.get("date"));
+  // A replay carries the first answer's date.
+  if (date && !isCached && !headers.has("idempotent-replayed")) trip.clock.note(date, trip.sentAt, trip.now);
+  const { figures, slots } = isCached ? { figures: [], slots: undefined } : figuresOf(headers, trip);
+  const told = retryAtOf(headers, trip);
+  const resets = figures
+    .filter(({ remaining, size }) => remaining < 1 && size !== 0)
+    .map(({ reset }) => reset.at);
+  const spentUntil = resets.length > 0 ? Math.max(...resets) : undefined;
+  const refused =
+    status === 429 ||
+    ((status === 503 || status === 403) && told !== undefined) ||
+    // GitHub's own primary limit.
+    (status === 403 && spentUntil !== undefined && headers.has("x-ratelimit-resource"));
+  return { refused, retryAt: told ?? (refused ? spentUntil : undefined), figures, slots };
+}

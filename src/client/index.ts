@@ -1,0 +1,81 @@
+import { type Call, callOf } from "./call.ts";
+import { Lanes } from "./lanes.ts";
+import { backoffMs, isWorthRetrying } from "./retry.ts";
+
+export interface FetchOptions {
+  /** How long one call may take until its response headers, over all waits and tries. 5 minutes by default. */
+  deadlineMs?: number;
+  /** Tries after the first. 5 by default. */
+  retries?: number;
+  /** Says that the server honours `Idempotency-Key`, so unsafe requests are given one and retried. */
+  idempotencyKeys?: boolean;
+  /** What sends each try. The global `fetch` by default. */
+  fetch?: typeof fetch;
+}
+
+/** A timer set for longer fires at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+const late = (): DOMException =>
+  new DOMException("The request could not be answered within its deadline.", "TimeoutError");
+
+/**
+ * A `fetch` that paces itself by each origin's rate-limit headers, and retries what is safe to retry.
+ *
+ * @example
+ * const api = createFetch({ deadlineMs: 30_000 });
+ * const responses = await Promise.all(urls.map((url) => api(url)));
+ */
+export function createFetch(options: FetchOptions = {}): typeof fetch {
+  const { deadlineMs = 300_000, retries = 5, idempotencyKeys = false, fetch: send } = options;
+  if (!(deadlineMs > 0)) throw new RangeError(`deadlineMs: ${deadlineMs} is not above 0.`);
+  if (!(retries >= 0)) throw new RangeError(`retries: ${retries} is not 0 or more.`);
+  const lanes = new Lanes();
+  let tickets = 0;
+
+  /** The timer stops at the headers, so that the deadline does not cut off a body being read. */
+  async function sendBy(deadline: number, { input, init, signal }: Call): Promise<Response> {
+    const timeout = new AbortController();
+    const leftMs = deadline - Date.now();
+    const timer = leftMs > LONGEST_TIMER_MS ? undefined : setTimeout(() => timeout.abort(late()), leftMs);
+    try {
+      const signals = signal ? AbortSignal.any([signal, timeout.signal]) : timeout.signal;
+      return await (send ?? fetch)(input, { ...init, signal: signals });
+    } catch (error) {
+      throw timeout.signal.aborted ? timeout.signal.reason : error;
+    } finally {
+      if (timer !== undefined) clearTimeout(timer);
+    }
+  }
+
+  return async (input, init) => {
+    const [ticket, deadline] = [tickets++, Date.now() + deadlineMs];
+    const call = await callOf(input, init, idempotencyKeys);
+    let [notBefore, response, failure]: [number, Response?, unknown?] = [0];
+    const discard = (): void => void response?.body?.cancel().catch(() => {});
+
+    for (let tries = 0; ; tries++) {
+      const lane = lanes.for(call.origin, Date.now());
+      const flight = await lane.turn({ ticket, notBefore, deadline, signal: call.signal }).catch((reason) => {
+        discard();
+        throw reason;
+      });
+      if (!flight && response) return response;
+      if (!flight) throw failure ?? late();
+      discard();
+      const isLast = !call.repeatable || tries >= retries;
+      try {
+        response = await sendBy(deadline, call);
+      } catch (error) {
+        lane.lose(flight);
+        if (isLast || call.signal?.aborted || Date.now() >= deadline) throw error;
+        [notBefore, response, failure] = [Date.now() + backoffMs(tries), undefined, error];
+        continue;
+      }
+      const answer = lane.land(flight, response);
+      if (isLast || !isWorthRetrying(response, answer)) return response;
+      // A refusal holds the whole lane, and the retry keeps its place in the queue.
+      notBefore = answer.refused ? 0 : (answer.retryAt ?? Date.now() + backoffMs(tries));
+    }
+  };
+}

@@ -1,0 +1,45 @@
+import type { Flaw, Path } from "./fault.ts";
+
+const STAND_INS: Record<string, object> = {
+  routes: { match: "/*" },
+  identity: { from: "api-key" },
+};
+
+export interface Salvaged {
+  document: Record<string, unknown>;
+  /** Whether a flaw might only follow from what was taken out. */
+  isEcho(flaw: Flaw): boolean;
+}
+
+const limitNameAt = (path: Path): unknown =>
+  path[0] === "limits" ? path[1] : path[0] === "tiers" && path[2] === "limits" ? path[3] : undefined;
+
+/** The document without its flawed parts, so that the rest can still be checked as a whole and every fault told at once. */
+export function salvage(original: Record<string, unknown>, flaws: Flaw[]): Salvaged {
+  const document = JSON.parse(JSON.stringify(original));
+  const limits = new Set(flaws.map(({ path }) => limitNameAt(path)));
+  let tiersHurt = false;
+  for (const { path } of flaws) {
+    const [top = "", item] = path;
+    const depth =
+      limitNameAt(path) !== undefined
+        ? path.indexOf("limits") + 2
+        : top === "tiers"
+          ? Math.min(3, path.length)
+          : 1;
+    const standIn = Object.hasOwn(STAND_INS, top) && typeof item === "number" ? STAND_INS[top] : undefined;
+    const place = path.slice(0, standIn ? 2 : depth);
+    const parent = place.slice(0, -1).reduce((value, step) => value?.[step], document);
+    if (standIn) parent[item ?? 0] = standIn;
+    else delete parent?.[place.at(-1) ?? ""];
+    tiersHurt ||= limitNameAt(path) === undefined && (top === "tiers" || top === "limits");
+  }
+  const routesHurt = flaws.some(({ path }) => path[0] === "routes");
+  return {
+    document: { ...document, version: 1 },
+    isEcho: ({ path }) =>
+      (limitNameAt(path) !== undefined &&
+        (limits.has(limitNameAt(path)) || (tiersHurt && path[0] === "tiers"))) ||
+      (routesHurt && path.at(-1) === "by"),
+  };
+}

@@ -1,0 +1,49 @@
+import { describe, expect, test } from "vitest";
+import { simulate } from "./simulate.ts";
+
+const DIALECTS = [
+  "dialect: standard",
+  "headers: [ietf]",
+  "headers: [ratelimit]",
+  "headers: [x-ratelimit]",
+  "dialect: github",
+  "dialect: openai",
+  "dialect: twitter",
+];
+const ALGORITHMS = ["token-bucket", "fixed-window", "sliding-log"];
+
+async function expectPaced(policy, options) {
+  for (const seed of [1, 2]) {
+    const { used, refused } = await simulate(policy, { seed, ...options });
+    expect(used, `used, seed ${seed}`).toBeGreaterThanOrEqual(0.9);
+    expect(refused, `refused, seed ${seed}`).toBeLessThan(0.01);
+  }
+}
+
+describe.each(ALGORITHMS)("50 callers use 90%% of a %s, with under 1%% refused", (algorithm) => {
+  const limit = (numbers) => `limits: { rate: { ${numbers}, algorithm: ${algorithm} } }`;
+  const usual = limit("limit: 100, per: 20s");
+
+  test.each(DIALECTS)("%s", (dialect) => expectPaced(`${dialect}\n${usual}`));
+  test("with fewer units than callers", () => expectPaced(limit("limit: 10, per: 5s")));
+  test("by the second", () => expectPaced(limit("limit: 40, per: 1s"), { forMs: 20_000 }));
+  test("behind a slow origin", () => expectPaced(limit("limit: 200, per: 20s"), { originMs: 500 }));
+  test("when most is already spent", () => expectPaced(usual, { spent: 80 }));
+  test("when a request costs 5", () =>
+    expectPaced(`${limit("limit: 300, per: 20s")}\nroutes: [{ match: /, cost: 5 }]`));
+  test.each([-90_400, 90_400])("with the server's clock %i ms ahead", (skewMs) =>
+    expectPaced(`dialect: github\n${limit("limit: 100, per: 30s")}`, { skewMs }),
+  );
+});
+
+test.each(["dialect: standard", "headers: [ietf]", "dialect: openai"])(
+  "a bucket with a small burst is used as it refills: %s",
+  (dialect) =>
+    expectPaced(`${dialect}\nlimits: { rate: { limit: 50, per: 1s, burst: 10 } }`, { forMs: 20_000 }),
+);
+
+test("two limits are kept together", () =>
+  expectPaced(`
+limits:
+  rate: { limit: 20, per: 1s }
+  minute: { limit: 200, per: 1m, algorithm: sliding-log }`));

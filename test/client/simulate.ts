@@ -1,0 +1,63 @@
+// 50 callers share one client, in virtual time, against the real plan, ledger and dialects.
+import { createFetch } from "../../src/client/index.ts";
+import { Ledger } from "../../src/engine/ledger.ts";
+import { DIALECTS } from "../../src/gateway/dialects/dialects.ts";
+import { problemOf, retryAfterOf } from "../../src/gateway/problem.ts";
+import { gaugesOf } from "../../src/policy/gauge.ts";
+import { claimsOf, planOf, policyOf } from "../policy/policies.ts";
+import { inVirtualTime, seeded } from "../simulation/world.ts";
+
+const START = Date.UTC(2046, 0, 1);
+
+function gatewayOf(text) {
+  const policy = policyOf(text);
+  const [claims, dialect, ledger] = [claimsOf(planOf(policy, "/")), DIALECTS[policy.dialect], new Ledger()];
+  const charges = claims.map(({ charge }) => charge);
+  return (now) => {
+    const { admitted, readings } = ledger.take(charges, now);
+    const gauges = gaugesOf(claims.map(({ limit }, index) => ({ limit, reading: readings[index], now })));
+    const headers = { ...dialect.fields(gauges, policy), date: new Date(now).toUTCString() };
+    if (admitted) return { status: 200, headers };
+    const problem = problemOf({
+      kind: "over-limit",
+      gauges: gauges.filter(({ verdict }) => verdict !== "now"),
+    });
+    Object.assign(
+      headers,
+      { "retry-after": `${retryAfterOf(problem)}` },
+      dialect.word(problem, gauges).fields,
+    );
+    return { status: problem.status, headers };
+  };
+}
+
+/** `used` is the share of what a caller would get who asked again and again with no latency. */
+export function simulate(policy, { seed = 1, forMs = 120_000, originMs = 20, skewMs = 0, spent = 0 } = {}) {
+  const random = seeded(seed);
+  const start = START + random(60_000);
+  const [gateway, ideal] = [gatewayOf(policy), gatewayOf(policy)];
+  for (let count = 0; count < spent; count++) for (const ask of [gateway, ideal]) ask(start);
+  let allowance = 0;
+  for (let at = start; at < start + forMs; at += 50) while (ideal(at).status === 200) allowance++;
+
+  return inVirtualTime(start - skewMs, random, async (time) => {
+    const statuses = [];
+    const isOver = () => time.now + skewMs >= start + forMs;
+    const api = createFetch({
+      async fetch() {
+        await time.sleep(2 + random(20));
+        if (isOver()) return new Response();
+        const answer = gateway(time.now + skewMs);
+        statuses.push(answer.status);
+        await time.sleep(2 + random(20) + (answer.status === 200 ? random(2 * originMs) : 0));
+        return new Response(null, answer);
+      },
+    });
+    const caller = async () => {
+      while (!isOver()) await api("http://api.test/");
+    };
+    await Promise.all(Array.from({ length: 50 }, caller));
+    const admitted = statuses.filter((status) => status === 200).length;
+    return { used: admitted / allowance, refused: 1 - admitted / statuses.length };
+  });
+}

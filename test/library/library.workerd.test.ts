@@ -1,0 +1,73 @@
+import { createExecutionContext } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { Hono } from "hono";
+import { expect, test } from "vitest";
+import { gateway, limiter, rateLimit } from "../../src/index.ts";
+
+const policy = (limits) => ({ version: 1, stats: false, limiterTimeout: "20s", limits });
+
+test("middleware limits an app by its own identities and costs, and leaves it its body and cookies", async () => {
+  const identity = crypto.randomUUID();
+  const app = new Hono()
+    .use(
+      rateLimit({
+        policy: policy({
+          rate: { limit: 10, per: "1h", match: { body: { kind: "big" } } },
+          slots: { limit: 1, algorithm: "concurrency" },
+        }),
+        identify: (c) => (c.req.header("x-user") ? { identity } : undefined),
+        cost: async (c) => (await c.req.json()).size,
+      }),
+    )
+    .post("/", async (c) => {
+      for (const cookie of ["a=1", "b=2"]) c.header("Set-Cookie", cookie, { append: true });
+      return c.json({ ...c.var.weir, ...(await c.req.json()) });
+    });
+  const call = (path, init) =>
+    app.request(
+      path,
+      { headers: { "x-user": "1", "content-type": "application/json" }, ...init },
+      env,
+      createExecutionContext(),
+    );
+  const post = () => call("/", { method: "POST", body: '{"kind":"big","size":6}' });
+  const first = await post();
+  expect([await first.json(), first.headers.getSetCookie()]).toEqual([
+    { identity, tier: "anonymous", kind: "big", size: 6 },
+    ["a=1", "b=2"],
+  ]);
+  expect(first.headers.get("ratelimit")).toContain('"rate";a=4');
+  expect((await (await post()).json())["violated-policies"]).toEqual(["rate"]);
+  expect((await (await call("/_weir/status")).json()).limits.map(({ remaining }) => remaining)).toEqual([
+    4, 1,
+  ]);
+});
+
+test("a job holds its slot while it works, and one that throws is refunded if the policy says so", async () => {
+  const limit = limiter({
+    policy: policy({
+      rate: { limit: 3, per: "1h", refund: "5xx" },
+      slots: { limit: 1, algorithm: "concurrency" },
+    }),
+  });
+  const job = { identity: crypto.randomUUID() };
+  const run = (work, cost) => limit(env, createExecutionContext(), { ...job, cost }, work);
+  expect(await run(() => run(() => "inner"))).toMatchObject({
+    admitted: true,
+    value: { admitted: false, violated: ["slots"] },
+  });
+  await expect(run(() => Promise.reject(new Error("Failed.")), 2)).rejects.toThrow("Failed.");
+  expect(await run(() => "done", 2)).toEqual({ admitted: true, value: "done" });
+  expect(await run(() => "late")).toMatchObject({
+    admitted: false,
+    reason: "over-limit",
+    retryAfter: expect.any(Number),
+  });
+  await expect(run(() => "odd", -1)).rejects.toThrow("The cost is not valid.");
+});
+
+test("a faulty policy throws at once", () => {
+  expect(() => gateway({ policy: "version: 1\nlimts: {}" })).toThrow(
+    'policy:2:1  limts: Unknown key. Did you mean "limits"?',
+  );
+});

@@ -3,7 +3,7 @@ import { type Fault, formatFault } from "../policy/fault.ts";
 import { loadPolicy } from "../policy/load.ts";
 import type { Policy } from "../policy/policy.ts";
 import { warningsOf } from "../policy/warnings.ts";
-import { example, type JsonFlag, report } from "./output.ts";
+import { counted, example, type JsonFlag, report } from "./output.ts";
 import { readPolicyBytes } from "./policy-file.ts";
 
 export interface Checked {
@@ -24,8 +24,6 @@ export function findings(file: string, { faults, warnings }: Checked): string[] 
   );
   return [...faults.map((fault) => formatFault(file, fault)), ...warned];
 }
-
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 export function addCheck(program: Command): void {
   program

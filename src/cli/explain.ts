@@ -3,12 +3,10 @@ import { capacityOf } from "../engine/rule.ts";
 import { EMPTY_BODY } from "../policy/body.ts";
 import { describeCost } from "../policy/cost.ts";
 import { ANONYMOUS, type Facts } from "../policy/facts.ts";
-import { quote, suggest } from "../policy/fault.ts";
 import { describeRule } from "../policy/limit/limit.ts";
 import { type Claim, type Plan, plan } from "../policy/plan.ts";
-import { Failure } from "./failure.ts";
 import { example, type JsonFlag, report, table } from "./output.ts";
-import { readPolicy } from "./policy-file.ts";
+import { readPolicy, requireTier } from "./policy-file.ts";
 
 interface Flags extends JsonFlag {
   policy: string;
@@ -82,10 +80,7 @@ function explainClaim({ limit, charge: { rule, cost } }: Claim, { route }: Plan)
 
 async function explain({ method, url }: ReturnType<typeof parseRequest>, flags: Flags): Promise<void> {
   const policy = await readPolicy(flags.policy);
-  const tiers = [...policy.tiers.byName.keys()];
-  if (flags.tier !== ANONYMOUS && !tiers.includes(flags.tier)) {
-    throw new Failure(`The policy has no tier ${quote(flags.tier)}. ${suggest(flags.tier, tiers)}`);
-  }
+  requireTier(policy, flags.tier, flags.policy);
   const facts: Facts = {
     method,
     host: url.hostname,

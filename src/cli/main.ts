@@ -30,6 +30,12 @@ for (const add of [
 ])
   add(program);
 
+// A reader such as head has seen enough.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") console.error(`Cannot print: ${error.message}.`);
+  process.exit(error.code === "EPIPE" ? 0 : 1);
+});
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -1,4 +1,4 @@
-import { type Gauge, seconds, tightest } from "../policy/gauge.ts";
+import { type Gauge, retrySeconds, tightest } from "../policy/gauge.ts";
 import { describeRule } from "../policy/limit/limit.ts";
 
 /** The troubles whose answer never varies: the status, the words, and the wait if a retry can help. */
@@ -52,7 +52,7 @@ export interface Problem {
 }
 
 export const retryAfterOf = ({ waitMs }: Problem): number | undefined =>
-  waitMs === undefined ? undefined : Math.max(1, seconds(waitMs));
+  waitMs === undefined ? undefined : retrySeconds(waitMs);
 
 export function problemOf(trouble: Trouble): Problem {
   const reason = trouble.kind;

@@ -1,3 +1,5 @@
+import { fingerprint } from "../policy/digest.ts";
+import type { Caller } from "../policy/facts.ts";
 import { percentDecode } from "../policy/percent.ts";
 import type { Source } from "../policy/source.ts";
 
@@ -27,19 +29,22 @@ export function offeredSecrets(headers: Headers, name: string | undefined): stri
 }
 
 /**
- * The value that an unverified source names. Two different values name nobody: the origin might
+ * The caller that an unverified source names. Two different values name nobody: the origin might
  * honour one while the caller varies the other.
  */
-export function unverifiedValue(
+export function unverifiedCaller(
   source: Extract<Source, { from: "header" | "cookie" | "query" }>,
-  headers: Headers,
+  headers: Pick<Headers, "get">,
   query: string,
-): string | undefined {
+): Caller | undefined {
   const values = new Set(valuesOf(source.from, source.name, headers, query).map((value) => value.trim()));
-  return values.size === 1 ? [...values][0] || undefined : undefined;
+  const [value] = values;
+  return value && values.size === 1
+    ? { identity: `unverified:${fingerprint(value)}`, tier: source.tier, verified: false }
+    : undefined;
 }
 
-function valuesOf(from: string, name: string, headers: Headers, query: string): string[] {
+function valuesOf(from: string, name: string, headers: Pick<Headers, "get">, query: string): string[] {
   if (from === "query") return new URLSearchParams(query).getAll(name);
   if (from === "cookie") return cookieValues(headers.get("cookie") ?? "", name);
   const value = headers.get(name) ?? "";

@@ -6,6 +6,8 @@ export type Address = ipaddr.IPv4 | ipaddr.IPv6;
 const OCTET = "(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
 const PLAIN_IPV4 = new RegExp(`^${OCTET}(?:\\.${OCTET}){3}$`);
 
+export const UNKNOWN_ADDRESS = "ip:unknown";
+
 /** An IPv4 address is the same address when it is written as IPv6. */
 export function parseAddress(text: string): Address | undefined {
   return PLAIN_IPV4.test(text) || ipaddr.IPv6.isValid(text) ? ipaddr.process(text) : undefined;
@@ -15,7 +17,7 @@ export function parseAddress(text: string): Address | undefined {
 export function addressIdentity(text: string, ipv6Prefix: number): string {
   if (PLAIN_IPV4.test(text)) return `ip:${text}`;
   const address = parseAddress(text);
-  if (!address) return "ip:unknown";
+  if (!address) return UNKNOWN_ADDRESS;
   if (address.kind() === "ipv4" || ipv6Prefix === 128)
     return `ip:${ipaddr.fromByteArray(address.toByteArray())}`;
   const mask = ipaddr.IPv6.subnetMaskFromPrefixLength(ipv6Prefix).toByteArray();

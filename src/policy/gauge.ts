@@ -25,6 +25,9 @@ export interface Gauge {
 
 export const seconds = (ms: number): number => Math.ceil(ms / 1000);
 
+/** As `Retry-After` says a wait. */
+export const retrySeconds = (waitMs: number): number => Math.max(1, seconds(waitMs));
+
 interface Measured {
   limit: Limit;
   reading: Reading;

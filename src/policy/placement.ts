@@ -25,6 +25,8 @@ export interface Setting {
   subject: Subject;
   routes: Route[];
   ipv6Prefix: number;
+  /** The object of the caller's identity. */
+  ownObject: string;
   /** The tier's. */
   priority?: Priority | undefined;
 }
@@ -34,8 +36,7 @@ export const identityObject = (identity: string): string => `identity:${identity
 /** One place, or several if the request reads several ways. `undefined` if there is no telling where. */
 export function placesOf(limit: Limit, setting: Setting): Place[] | undefined {
   const { by } = limit;
-  if (by.label === "identity")
-    return [{ object: identityObject(setting.subject.facts.caller.identity), scope: "", breadth: 0 }];
+  if (by.label === "identity") return [{ object: setting.ownObject, scope: "", breadth: 0 }];
   if (by.global) return [{ object: `global:${limit.name}`, scope: "", breadth: 3 }];
   let combinations: Values[] = [[]];
   for (const part of by.parts) {

@@ -5,7 +5,7 @@ import { qualifies, scaled } from "./growth.ts";
 import type { Limit } from "./limit/limit.ts";
 import { check, NO, YES } from "./match/match.ts";
 import { Subject } from "./match/subject.ts";
-import { type Place, placesOf, type Setting } from "./placement.ts";
+import { identityObject, type Place, placesOf, type Setting } from "./placement.ts";
 import type { Policy } from "./policy.ts";
 import { meters, type Price, priceOf } from "./pricing.ts";
 import { DEFAULT_ROUTE, type Route } from "./route.ts";
@@ -93,6 +93,7 @@ export function plan(policy: Policy, facts: Facts): Plan {
     subject,
     routes: result.preflight ? [DEFAULT_ROUTE] : priced,
     ipv6Prefix: policy.ipv6Prefix,
+    ownObject: identityObject(facts.caller.identity),
     priority: tier.priority,
   };
   for (const limit of tier.limits.candidates(subject.paths)) {
@@ -102,13 +103,17 @@ export function plan(policy: Policy, facts: Facts): Plan {
     if (fault && !limit.shadow) Object.assign(result, { access: "unreadable", fault });
     noteBody(limit.shadow);
   }
-  if (result.asks.length > 1) result.asks.sort((a, b) => a.breadth - b.breadth);
   return result;
 }
 
 /** The enforced limits that are counted by a caller's identity, key or address, as charges of nothing. */
 export function planStatus(policy: Policy, tier: Tier, facts: Facts): Ask[] {
-  const setting = { subject: new Subject(facts, tier.name), routes: [], ipv6Prefix: policy.ipv6Prefix };
+  const setting = {
+    subject: new Subject(facts, tier.name),
+    routes: [],
+    ipv6Prefix: policy.ipv6Prefix,
+    ownObject: identityObject(facts.caller.identity),
+  };
   const asks: Ask[] = [];
   for (const limit of tier.limits.items) {
     const own = limit.by.parts.every(
@@ -173,7 +178,9 @@ function askAt(asks: Ask[], { object, breadth }: Place): Ask {
   let ask = asks.find((other) => other.object === object);
   if (!ask) {
     ask = { object, breadth, claims: [] };
-    asks.push(ask);
+    const broader = asks.findIndex((other) => other.breadth > breadth);
+    if (broader < 0) asks.push(ask);
+    else asks.splice(broader, 0, ask);
   }
   return ask;
 }

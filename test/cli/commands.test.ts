@@ -70,7 +70,7 @@ test("explain shows the route, the cost and a bucket's worst case", async () => 
   );
   expect(await run("explain /x --tier fre", cwd)).toMatchObject({
     code: 1,
-    stderr: 'The policy has no tier "fre". Did you mean "free"?\n',
+    stderr: 'policy.yaml has no tier "fre". Did you mean "free"?\n',
   });
 });
 
@@ -144,6 +144,8 @@ describe("keys import", () => {
       "semicolons, a title and empty rows",
       Buffer.from(`sep=;\nOur keys;;;\n;;;\n${CSV.replaceAll(",", ";")};;;\n`),
     ],
+    ["a number with an exponent", Buffer.from(CSV.replace(",5", ",5E+00"))],
+    ["full-width digits", Buffer.from(CSV.replace(",5", ",５"))],
     ["tabs in UTF-16", Buffer.from(`\uFEFF${CSV.replaceAll(",", "\t").replaceAll("\n", "\r\n")}`, "utf16le")],
     [
       "Windows-1252, quotes and padding",
@@ -162,6 +164,7 @@ describe("keys import", () => {
   test.each([
     ["1.23457E+15,a,free,", "rounded this key"],
     ['first-key,a,free,"1,5"', "could be read in several ways"],
+    ["third-key,a,free,#DIV/0!", "a spreadsheet's error"],
     ["first-key,other,free,5", "Line 2 has the same key"],
     ["s3cret key,a,free,", "visible ASCII"],
     ['"s3cret-key,a,free,', "never closed"],

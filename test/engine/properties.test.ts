@@ -47,7 +47,7 @@ describe.each(Object.entries(MODELS))("%s", (algorithm, fits) => {
         });
       }
     });
-    fc.assert(property, SEEDED);
+    return fc.assert(property, SEEDED);
   }
 
   test("decides as the model does", () => holds(({ admitted, fitted }) => expect(admitted).toBe(fitted)));
@@ -103,5 +103,5 @@ test("slots that are taken, renewed and released count as the set of live leases
       }
     }
   });
-  fc.assert(property, SEEDED);
+  return fc.assert(property, SEEDED);
 });

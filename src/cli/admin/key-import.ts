@@ -5,9 +5,8 @@ import { keyIdOf } from "../../config/key-record.ts";
 import { digest } from "../../policy/digest.ts";
 import { type Fault, formatFault } from "../../policy/fault.ts";
 import { messageOf } from "../../runtime/log.ts";
-import { counted } from "../check.ts";
 import { Failure, fileFailure } from "../failure.ts";
-import { report } from "../output.ts";
+import { counted, report } from "../output.ts";
 import { Api, ApiFailure, type ApiFlags, allKeys, type Edition } from "./api.ts";
 import { type KeyRow, readKeyFile } from "./key-file.ts";
 

@@ -128,7 +128,9 @@ function flawsOf(
 }
 
 export function refunds({ refund }: Limit, status: number): boolean {
-  return refund.includes(`${status}`) || refund.includes(`${Math.floor(status / 100)}xx`);
+  return (
+    refund.length > 0 && (refund.includes(`${status}`) || refund.includes(`${Math.floor(status / 100)}xx`))
+  );
 }
 
 /** As in "100 requests per 1m". */

@@ -73,7 +73,8 @@ export class Schedule {
     const ruleAt = (at: number): Rule => withLimit(this.#rule, limitAt(at));
     const from = changeAfter(now);
     const ruling = { rule: ruleAt(now), next: { rule: ruleAt(from), from, until: changeAfter(from) } };
-    this.#latest = { start: now, end: from, ruling };
+    const midnight = instantOf(this.#zone, Math.floor(wallTime(this.#zone, now) / DAY_MS) * DAY_MS);
+    this.#latest = { start: Math.max(midnight, ...edges.filter((edge) => edge <= now)), end: from, ruling };
     return ruling;
   }
 

@@ -25,7 +25,8 @@ export class MatchIndex<T extends { match?: Match | undefined }> {
     this.#root ??= this.#build();
     const found: number[] = [];
     for (const path of paths) collect(this.#root, path, 0, found);
-    if (found.length > 1) found.sort((a, b) => a - b);
+    // They are mostly in order already, and a sort is costly even then.
+    if (found.some((position, index) => position < (found[index - 1] ?? 0))) found.sort((a, b) => a - b);
     const items: T[] = [];
     for (const position of found) {
       const item = this.items[position];

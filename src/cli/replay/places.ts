@@ -1,0 +1,43 @@
+import { Column } from "./column.ts";
+
+/** Numbers the objects that requests meet, and the scopes within them. */
+export class Places {
+  readonly #numbers = new Map<string, number>();
+  readonly #names: string[] = [];
+  /** For a scope, one more than the number of its object. */
+  readonly #parents = new Column(Uint32Array);
+
+  get count(): number {
+    return this.#names.length;
+  }
+
+  numberOf(object: string, scope = ""): number {
+    const name = scope ? `${object}\n${scope}` : object;
+    const known = this.#numbers.get(name);
+    if (known !== undefined) return known;
+    this.#parents.push(scope ? this.numberOf(object) + 1 : 0);
+    // A copy, since text cut from a line keeps the whole chunk of the log alive.
+    const own = Buffer.from(name).toString();
+    this.#numbers.set(own, this.count);
+    return this.#names.push(own) - 1;
+  }
+
+  /** Frees what only `numberOf` needs. */
+  close(): void {
+    this.#numbers.clear();
+  }
+
+  nameOf(place: number): string {
+    return this.#names[place] ?? "";
+  }
+
+  objectOf(place: number): number {
+    return (this.#parents.at(place) || place + 1) - 1;
+  }
+
+  scopeOf(place: number): string {
+    return this.#parents.at(place)
+      ? this.nameOf(place).slice(this.nameOf(this.objectOf(place)).length + 1)
+      : "";
+  }
+}

@@ -1,0 +1,110 @@
+import { statSync, writeFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
+import { printable } from "../../policy/fault.ts";
+import { compilePolicy, type Policy } from "../../policy/policy.ts";
+import { Failure, fileFailure } from "../failure.ts";
+import { counted, type JsonFlag, report, table } from "../output.ts";
+import { readPolicy, requireTier } from "../policy-file.ts";
+import { printDecisions } from "./decisions.ts";
+import { gapsOf } from "./gaps.ts";
+import { Plans } from "./plans.ts";
+import { clearProgress } from "./progress.ts";
+import { pageOf } from "./report/page.ts";
+import { describeSample, headline, sectionsOf } from "./report/sections.ts";
+import { comparisonOf, type Summary, summaryOf } from "./report/summary.ts";
+import { runOf } from "./run.ts";
+import { Traffic } from "./traffic.ts";
+
+const TERMINAL_ROWS = 10;
+/** Nearly all that a replay allocates is garbage at once, and left alone V8 would double the memory to hold it. */
+const THRIFTY_HEAP = [
+  "--heap-growing-percent=30",
+  "--semi-space-growth-factor=1",
+  "--no-allocation-site-pretenuring",
+];
+
+export interface ReplayFlags extends JsonFlag {
+  policy: string;
+  tier: string;
+  compare?: string;
+  html?: string;
+  decisions?: boolean;
+}
+
+/** A policy is rolled out in shadow, and the question is what it would do once enforced. */
+function enforced(policy: Policy): Policy {
+  const compiled = policy.mode === "shadow" && compilePolicy({ ...policy.document, mode: "enforce" });
+  return compiled && "value" in compiled ? { ...compiled.value, document: policy.document } : policy;
+}
+
+async function plansFor(file: string, tier: string): Promise<Plans> {
+  const policy = await readPolicy(file);
+  requireTier(policy, tier, file);
+  return new Plans(enforced(policy), tier);
+}
+
+function refuseToOverwrite(page: string, inputs: string[]): void {
+  const [target, ...sources] = [page, ...inputs].map((file) => statSync(file, { throwIfNoEntry: false }));
+  if (target?.isFile() && sources.some((source) => source?.ino === target.ino && source.dev === target.dev))
+    throw new Failure(`${page} is one of the files to read. Give --html another name.`, 2);
+}
+
+async function readTraffic(files: string[], all: Plans[]): Promise<Traffic> {
+  const traffic = new Traffic();
+  for (const file of files) {
+    await traffic.read(file, (entry) => {
+      for (const plans of all) plans.add(entry);
+    });
+  }
+  for (const { places } of all) places.close();
+  if (traffic.count > 0 || traffic.skipped === 0) return traffic;
+  const samples = traffic.samples.map((sample) => printable(describeSample(sample)));
+  throw new Failure(
+    [...samples, `No request could be read from ${counted(traffic.skipped, "line")}.`].join("\n"),
+  );
+}
+
+function inWords(summary: Summary): string {
+  const sections = sectionsOf(summary, TERMINAL_ROWS).map(({ title, lines = [], table: rows }) =>
+    [printable(title), ...(rows ? table(rows).split("\n") : lines.map(printable))].join("\n  "),
+  );
+  return [headline(summary).join("\n"), ...sections].join("\n\n");
+}
+
+export async function replay(logs: string[], flags: ReplayFlags): Promise<void> {
+  if (logs.length === 0 && process.stdin.isTTY) throw new Failure("Name a log, or pipe one in.", 2);
+  for (const flag of THRIFTY_HEAP) setFlagsFromString(flag);
+  const { policy, compare, html, tier } = flags;
+  if (html) refuseToOverwrite(html, [...logs, policy, compare ?? policy]);
+  const plans = await plansFor(policy, tier);
+  const other = compare === undefined ? undefined : await plansFor(compare, tier);
+  try {
+    const traffic = await readTraffic(logs.length > 0 ? logs : ["-"], other ? [plans, other] : [plans]);
+    const scene = { traffic, order: traffic.inTimeOrder(), plans };
+    if (flags.decisions) {
+      await printDecisions(scene, logs.length > 1);
+      if (traffic.skipped > 0) console.error(`${counted(traffic.skipped, "line")} could not be read.`);
+      if (!html) return;
+    }
+    const notes = gapsOf(plans, traffic.fields);
+    if (plans.policy.document.mode === "shadow")
+      notes.unshift(`${policy} is in shadow mode, and is replayed as if enforced.`);
+    const run = runOf(scene);
+    const summary = summaryOf(scene, run, notes);
+    if (other && compare)
+      summary.compare = comparisonOf(plans, run, compare, runOf({ ...scene, plans: other }));
+    clearProgress();
+    if (!flags.decisions) report(flags, summary, () => inWords(summary));
+    if (html) writePage(html, pageOf(summary, policy));
+  } finally {
+    clearProgress();
+  }
+}
+
+function writePage(file: string, page: string): void {
+  try {
+    writeFileSync(file, page);
+  } catch (error) {
+    throw fileFailure("write", file, error);
+  }
+}

@@ -1,0 +1,42 @@
+import type { Limit } from "../../policy/limit/limit.ts";
+import { type Decision, decide, refuses } from "./decide.ts";
+import { Ledgers } from "./ledgers.ts";
+import { showProgress } from "./progress.ts";
+import type { Scene } from "./scene.ts";
+import { type Survey, surveyOf } from "./survey.ts";
+
+/** What one policy did to the traffic. */
+export interface Run {
+  /** 1 for each request that was refused, by its number. */
+  refused: Uint8Array;
+  /** Allowed requests that a limit in shadow would have refused. */
+  shadowed: number;
+  refusedBy: Map<Limit, number>;
+  enough: Survey["enough"];
+}
+
+/** Decides each request in turn, by the objects that `asked` marks, or else by all. */
+export function* decisionsOf(scene: Scene, asked?: Uint8Array): Generator<Decision> {
+  const { order } = scene;
+  const ledgers = new Ledgers(scene, asked);
+  for (let position = 0; position < order.length; position++) {
+    const request = order[position] ?? 0;
+    yield decide(request, scene, ledgers);
+    ledgers.release(position, request);
+    if (position % 1024 === 0) showProgress("Replaying", position, order.length);
+  }
+}
+
+export function runOf(scene: Scene): Run {
+  const { enough, contested } = surveyOf(scene);
+  const run: Run = { refused: new Uint8Array(scene.order.length), shadowed: 0, refusedBy: new Map(), enough };
+  for (const { request, allowed, standings } of decisionsOf(scene, contested)) {
+    if (!allowed) run.refused[request] = 1;
+    if (!standings.some(refuses)) continue;
+    if (allowed) run.shadowed++;
+    // A request that reads two ways can meet a limit twice.
+    for (const limit of new Set(standings.filter(refuses).map((standing) => standing.limit)))
+      run.refusedBy.set(limit, (run.refusedBy.get(limit) ?? 0) + 1);
+  }
+  return run;
+}

@@ -1,0 +1,89 @@
+import { Column } from "./column.ts";
+import type { Entry } from "./log/entry.ts";
+import { linesOf, nameOf } from "./log/lines.ts";
+import { parseLine, sampleOf } from "./log/parse.ts";
+import { showProgress } from "./progress.ts";
+
+const SAMPLES = 5;
+const MOST_FIELDS = 1000;
+
+export interface Sample {
+  file: string;
+  line: number;
+  reason: string;
+  text: string;
+}
+
+/** What is kept of the logs whatever the policy. Requests are numbered as they were read. */
+export class Traffic {
+  readonly times = new Column(Float64Array);
+  readonly statuses = new Column(Uint16Array);
+  readonly lines = new Column(Uint32Array);
+  /** What the logs hold besides the request line, named as `by` names it. */
+  readonly fields = new Set<string>();
+  readonly samples: Sample[] = [];
+  skipped = 0;
+  readonly #files: { name: string; first: number }[] = [];
+  readonly #headers = new Set<string>();
+
+  get count(): number {
+    return this.times.length;
+  }
+
+  async read(file: string, onEntry: (entry: Entry) => void): Promise<void> {
+    this.#files.push({ name: nameOf(file), first: this.count });
+    let line = 0;
+    for await (const lines of linesOf(file)) {
+      for (const raw of lines) {
+        line++;
+        const text = raw.trim();
+        if (!text) continue;
+        const parsed = parseLine(text);
+        if (typeof parsed === "string") this.#skip(nameOf(file), line, parsed, text);
+        else onEntry(this.#keep(parsed, line));
+      }
+      showProgress("Reading", this.count);
+    }
+  }
+
+  fileOf(request: number): string | undefined {
+    return this.#files.findLast(({ first }) => first <= request)?.name;
+  }
+
+  /** Requests of the same moment stay in the order in which they were read. */
+  inTimeOrder(): Uint32Array {
+    const { times } = this;
+    return new Uint32Array(this.count)
+      .map((_, index) => index)
+      .sort((a, b) => times.at(a) - times.at(b) || a - b);
+  }
+
+  #keep(entry: Entry, line: number): Entry {
+    this.times.push(entry.at);
+    this.statuses.push(entry.status);
+    this.lines.push(line);
+    if (entry.status) this.fields.add("status");
+    if (entry.host) this.fields.add("host");
+    if (entry.asn) this.fields.add("asn");
+    if (entry.country) this.fields.add("country");
+    for (const name in entry.headers) {
+      if (this.#headers.has(name) || this.#headers.size >= MOST_FIELDS) continue;
+      this.#headers.add(name);
+      this.fields.add(`header.${name}`);
+    }
+    return entry;
+  }
+
+  /** A new reason takes the place of a repeated one. */
+  #skip(file: string, line: number, reason: string, text: string): void {
+    this.skipped++;
+    const { samples } = this;
+    if (samples.length === SAMPLES) {
+      const reasons = samples.map((sample) => sample.reason);
+      const repeated = reasons.findLastIndex((other, index) => reasons.indexOf(other) < index);
+      if (reasons.includes(reason) || repeated < 0) return;
+      samples.splice(repeated, 1);
+    }
+    samples.push({ file, line, reason, text: sampleOf(text) });
+  }
+}

@@ -28,7 +28,11 @@ export async function serveOnce(
 
   const locator = locate(key, caller, headers);
   const ticket = new Ticket(env.WEIR_IDEMPOTENCY, locator);
-  const fingerprint = await fingerprintOf(locator, `${method} ${url.host}${url.pathname}${url.search}`, body);
+  const fingerprint = await fingerprintOf(
+    locator,
+    `${method} ${url.hostname}${url.pathname}${url.search}`,
+    body,
+  );
   const begun = await ticket.begin(
     { fingerprint, runMs: policy.originTimeout + BODY_MS, keepMs: policy.idempotency?.keep ?? 0 },
     background,

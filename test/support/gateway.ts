@@ -53,7 +53,8 @@ export function useGateway({ edge = false, bindings = {} } = {}) {
     releaseReplies: () => control({ release: true, faults: {} }),
     counts: () => control({}),
     reviewAlerts: () => control({ tick: true }),
-    rows: (rowsOf) => control({ rowsOf }),
+    /** An object's rows, after putting `rows` there if they are given. */
+    rows: (name, binding = "WEIR_LIMITER", rows = undefined) => control({ storage: { binding, name, rows } }),
     logged: (event) =>
       weir.logs.filter((line) => line.includes(`"event":"${event}"`)).map((line) => JSON.parse(line)),
     kv: () => miniflare.getKVNamespace("WEIR_KV"),

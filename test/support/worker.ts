@@ -5,8 +5,10 @@ import { PolicyBook as RealPolicyBook } from "../../src/config/policy-book.ts";
 import { Isolate } from "../../src/gateway/isolate.ts";
 import { gatewayOn } from "../../src/library/gateway.ts";
 import { Limiter as RealLimiter } from "../../src/limiter/object.ts";
+import { IdempotencyKey as RealIdempotencyKey, Statistics as RealStatistics } from "../../src/objects.ts";
 import { loadPolicyOrThrow } from "../../src/policy/load.ts";
 import { FLUSH_MS } from "../../src/stats/flusher.ts";
+import { portable } from "./portable.ts";
 
 let world = { id: 0, policy: "version: 1", now: null, faults: {}, env: {} };
 let counts = {};
@@ -73,10 +75,11 @@ function faultyObjects(kind, namespace, request) {
   };
 }
 
-export { IdempotencyKey, Statistics } from "../../src/objects.ts";
+export const IdempotencyKey = portable(RealIdempotencyKey);
+export const Statistics = portable(RealStatistics);
 
 /** Its secrets are those of the test that is running, and its alarm runs when the test says. */
-export class Alerts extends RealAlerts {
+export class Alerts extends portable(RealAlerts) {
   constructor(state) {
     super(state, new Proxy({}, { get: (_, name) => world.env[name] }));
   }
@@ -86,7 +89,7 @@ export class Alerts extends RealAlerts {
   }
 }
 
-export class Limiter extends RealLimiter {
+export class Limiter extends portable(RealLimiter) {
   async run(operations) {
     counts.operations = (counts.operations ?? 0) + JSON.parse(operations).length;
     const answers = await super.run(operations);
@@ -94,13 +97,9 @@ export class Limiter extends RealLimiter {
     await this.ctx.storage.sync();
     this.ctx.abort("Injected fault: the object was reset.");
   }
-
-  rows() {
-    return Object.fromEntries(this.ctx.storage.kv.list());
-  }
 }
 
-export class PolicyBook extends RealPolicyBook {
+export class PolicyBook extends portable(RealPolicyBook) {
   constructor(state, env) {
     super(state, { ...env, WEIR_KV: faultyKv(env.WEIR_KV) });
   }
@@ -108,9 +107,13 @@ export class PolicyBook extends RealPolicyBook {
 
 export class Control extends WorkerEntrypoint {
   async fetch(request) {
-    const { fresh, release, rowsOf, tick, ...change } = await request.json();
+    const { fresh, release, storage, tick, ...change } = await request.json();
     if (tick) await this.env.WEIR_ALERTS.getByName(`${world.id}/alerts`).tick();
-    if (rowsOf) return Response.json(await this.env.WEIR_LIMITER.getByName(`${world.id}/${rowsOf}`).rows());
+    if (storage) {
+      const object = this.env[storage.binding].getByName(`${world.id}/${storage.name}`);
+      if (storage.rows) await object.restore(storage.rows);
+      return Response.json(await object.dump());
+    }
     if (fresh) {
       for (const { name } of (await this.env.WEIR_KV.list()).keys) await this.env.WEIR_KV.delete(name);
       [counts, gateways] = [{}, new Map()];

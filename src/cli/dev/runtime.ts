@@ -7,7 +7,7 @@ export const COMPATIBILITY = {
   compatibilityFlags: ["no_nodejs_compat", "no_nodejs_compat_v2"],
 };
 
-const OBJECTS = {
+export const OBJECTS = {
   WEIR_LIMITER: "Limiter",
   WEIR_POLICIES: "PolicyBook",
   WEIR_STATS: "Statistics",

@@ -1,0 +1,139 @@
+// Every release must open what each earlier one stored. Never edit a fixture: add one, as docs/formats.md says.
+import { globSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { OBJECTS } from "../../src/cli/dev/runtime.ts";
+import { locate } from "../../src/idempotency/key.ts";
+import { fingerprint } from "../../src/policy/digest.ts";
+import { useGateway } from "../support/gateway.ts";
+import { atOnce } from "../support/http.ts";
+
+const weir = useGateway();
+
+const POLICY = `
+identity: [{ from: api-key }]
+idempotency: { match: POST /pay }
+alerts: [{ on: near-quota, above: 50%, webhook: HOOK }]
+tiers:
+  pro:
+    limits:
+      bucket: { limit: 1000, per: 1d, match: /all }
+      log: { limit: 1000, per: 1d, algorithm: sliding-log, match: /all }
+      window: { limit: 1000, per: 1d, algorithm: sliding-window, match: /all }
+      monthly: { limit: 60, per: month, match: /all }
+      reserved: { limit: 1000, per: 1d, match: /busy }
+      queue: { limit: 1, per: 1d, algorithm: leaky-bucket, match: /queue }
+      slots: { limit: 1, algorithm: concurrency, match: /slow }
+      login: { limit: 1, per: 1h, match: /login, ban: { after: 1, within: 1h, for: 2h } }
+      each: { limit: 1, per: 1h, by: [identity, param.id], match: /items/:id }
+limits:
+  shared: { limit: 1, per: 1h, by: param.id, match: /shared/:id }
+  ceiling: { limit: 1, per: 1h, by: global, match: /scarce }`;
+
+const acme = { key: "key-of-acme" };
+const busy = { key: "key-of-busy" };
+const payment = { ...acme, headers: { "idempotency-key": "first" }, body: "amount=5" };
+const SPENT_ONCE = ["/queue", "/login", "/items/1", "/shared/1", "/scarce"];
+const start = (hurry) => weir.start("", { env: { HOOK: `${weir.origin.url}/hook` }, hurry });
+const alertsSent = () =>
+  weir.origin.seen.filter(({ url }) => url === "/hook").map(({ body }) => JSON.parse(body).state);
+
+test.each(globSync("*.json", { cwd: import.meta.dirname }))("%s opens whole", async (file) => {
+  const fixture = JSON.parse(readFileSync(join(import.meta.dirname, file), "utf8"));
+  await start(false);
+  const kv = await weir.kv();
+  for (const { name, value, metadata } of fixture.kv) await kv.put(name, value, { metadata });
+  for (const { binding, className, name, rows } of fixture.objects) {
+    await weir.rows(name, binding, rows);
+    await weir.evict(name, className);
+  }
+  await weir.setClock(fixture.now);
+
+  expect((await weir.admin("/stats")).json.totals).toMatchObject({ allowed: 56, refused: 1 });
+  // The override made the monthly limit 70.
+  expect(await weir.remaining(acme)).toMatchObject({
+    bucket: 960,
+    log: 960,
+    window: 960,
+    monthly: 30,
+    slots: 0,
+  });
+  // Ten were spent. The crash cost no more than 1% of the limit.
+  expect((await weir.remaining(busy)).reserved).toSatisfy((left) => left >= 980 && left < 990);
+  const refusals = await Promise.all(SPENT_ONCE.map((path) => weir.send(path, acme)));
+  expect(refusals.map(({ json }) => json.reason)).toEqual([
+    "over-limit",
+    "banned",
+    "over-limit",
+    "over-limit",
+    "at-capacity",
+  ]);
+  const replayed = await weir.send("POST /pay", payment);
+  expect([replayed.text, replayed.headers["idempotent-replayed"]]).toEqual(["ok", "true"]);
+  expect(
+    (await weir.send("/_weir/usage", { ...acme, headers: { accept: "application/json" } })).json.history.at(
+      -1,
+    ).requests,
+  ).toBeGreaterThanOrEqual(40);
+  expect((await weir.admin("/keys?identity=acme")).json.keys).toMatchObject([
+    { tier: "pro", attributes: { seats: 5 } },
+  ]);
+
+  await weir.advance(86_400_000);
+  expect((await weir.remaining(acme)).log).toBe(1000);
+  await weir.advance(40 * 86_400_000);
+  await weir.reviewAlerts();
+  expect(alertsSent()).toEqual(Array(5).fill("ended"));
+  expect((await weir.admin("POST /policy/rollback")).json).toMatchObject({
+    revision: 3,
+    policy: { stats: true },
+  });
+});
+
+async function storeSomeOfEverything() {
+  await start(true);
+  await weir.publish("stats: true");
+  await weir.publish(POLICY);
+  await weir.newKey("acme", "pro", { ...acme, attributes: { seats: 5 } });
+  await weir.newKey("busy", "pro", busy);
+  await weir.admin("PUT /identities/acme/override", { json: { limits: { monthly: 70 }, for: "1h" } });
+  for (const path of [...Array(40).fill("/all"), ...SPENT_ONCE, "/login"]) {
+    await weir.advance(1000);
+    await weir.send(path, acme);
+  }
+  await weir.send("POST /pay", payment);
+  await expect.poll(() => weir.reviewAlerts().then(alertsSent)).toEqual(Array(5).fill("started"));
+  weir.origin.handle = (request, response) => request.url === "/slow" || response.end();
+  weir.open("/slow", acme).response.catch(() => {});
+  await expect.poll(() => weir.origin.seen.at(-1).url).toBe("/slow");
+  await atOnce(10, () => weir.send("/busy", busy));
+}
+
+async function everythingStored() {
+  const caller = { identity: "acme", verified: true };
+  const names = {
+    Limiter: ["identity:busy", "identity:acme", "global:ceiling", `value:param.id=${fingerprint('["1"]')}`],
+    IdempotencyKey: [locate("first", caller).name],
+    PolicyBook: ["policy"],
+    Alerts: ["alerts"],
+    Statistics: [0, 1, 2, 3].map((shard) => `shard:${shard}`),
+  };
+  const objects = [];
+  for (const [binding, className] of Object.entries(OBJECTS)) {
+    // Reading them flushes them.
+    if (className === "Statistics") await weir.admin("/stats");
+    for (const name of names[className])
+      objects.push({ binding, className, name, rows: await weir.rows(name, binding) });
+  }
+  const kv = await weir.kv();
+  const values = (await kv.list()).keys.map(async (key) => ({ ...key, value: await kv.get(key.name) }));
+  return { now: weir.now, kv: await Promise.all(values), objects };
+}
+
+if (process.env.WEIR_FIXTURE) {
+  test("a new fixture is written", async () => {
+    await storeSomeOfEverything();
+    const file = join(import.meta.dirname, `${process.env.WEIR_FIXTURE}.json`);
+    writeFileSync(file, `${JSON.stringify(await everythingStored(), null, 2)}\n`, { flag: "wx" });
+  });
+}

@@ -6,6 +6,7 @@ export const MAX_POLICY_BYTES = 1024 * 1024;
 /** With aliases written out. It keeps a stored revision within one row. */
 const MAX_EXPANDED_BYTES = 1_900_000;
 const MAX_DEPTH = 32;
+const TOO_DEEP = `The policy is nested over ${MAX_DEPTH} deep. Flatten it.`;
 
 export interface Document {
   value: unknown;
@@ -42,12 +43,9 @@ export function readDocument(input: string | Uint8Array): Document | { faults: F
     const { line, col } = lines.linePos(offset);
     return { path: formatPath(path), message, line: Math.max(line, 1), column: Math.max(col, 1) };
   };
-  // The library's own check for repeated keys, and its aliases, take quadratic time.
-  const { contents, errors, warnings } = parseDocument(text, {
-    lineCounter: lines,
-    uniqueKeys: false,
-    prettyErrors: false,
-  });
+  const parsed = parse(text, lines);
+  if (!parsed) return { faults: [faultAt(0, [], TOO_DEEP)] };
+  const { contents, errors, warnings } = parsed;
   const broken = [...errors, ...warnings].slice(0, 10);
   if (broken.length > 0) {
     return {
@@ -63,11 +61,22 @@ export function readDocument(input: string | Uint8Array): Document | { faults: F
   }
 }
 
+/** `undefined` if the text is nested so deep that the library runs out of stack. */
+function parse(text: string, lineCounter: LineCounter): ReturnType<typeof parseDocument> | undefined {
+  try {
+    // The library's own check for repeated keys, and its aliases, take quadratic time.
+    return parseDocument(text, { lineCounter, uniqueKeys: false, prettyErrors: false });
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
 function syntaxMessage(code: string, message: string): string {
   if (code === "MULTIPLE_DOCS")
     return "A second document starts here. A policy is one document: remove the ---.";
   if (code === "TAB_AS_INDENT") return "YAML cannot be indented with tabs. Use spaces.";
-  if (code === "RESOURCE_EXHAUSTION") return `The policy is nested over ${MAX_DEPTH} deep. Flatten it.`;
+  if (code === "RESOURCE_EXHAUSTION") return TOO_DEEP;
   return `This is not valid YAML or JSON: ${printable(message.slice(0, 200))}.`;
 }
 
@@ -141,11 +150,7 @@ class Expansion {
     this.#bytes += bytes;
     this.#deepest = Math.max(this.#deepest, path.length + height);
     if (this.#deepest > MAX_DEPTH) {
-      throw new Unreadable(
-        `The policy is nested over ${MAX_DEPTH} deep. Flatten it.`,
-        path.slice(0, 4),
-        node,
-      );
+      throw new Unreadable(TOO_DEEP, path.slice(0, 4), node);
     }
     if (this.#bytes > MAX_EXPANDED_BYTES) {
       throw new Unreadable("With its aliases written out, the policy is over 1.9 MB. Use fewer.", path, node);

@@ -187,6 +187,7 @@ describe("the stated limits", () => {
       "nested over 32 deep",
     ],
     ["an alias inside itself", "a: &a [*a]", "has no anchor before it"],
+    ["deep nesting of dashes", `a:\n${"- ".repeat(20_000)}x\nb: 1`, "nested over 32 deep"],
     ["deep nesting", `a: ${"[".repeat(20_000)}${"]".repeat(20_000)}`, "nested over 32 deep"],
   ])("%s is refused", (_, text, message) => {
     expect(faultsOf(`version: 1\n${text}`)[0]).toContain(message);

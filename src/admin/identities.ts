@@ -9,6 +9,7 @@ import type { Operation } from "../limiter/protocol.ts";
 import { addressIdentity, parseAddress } from "../policy/address.ts";
 import { ANONYMOUS, type Caller } from "../policy/facts.ts";
 import { type Fault, formatPath, quote, suggest } from "../policy/fault.ts";
+import { statusOf } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
 import { excessOf } from "../policy/limit/rule.ts";
 import { identityObject } from "../policy/placement.ts";
@@ -18,7 +19,7 @@ import { strictMap } from "../policy/validate.ts";
 import { duration, name, units } from "../policy/values.ts";
 import { log } from "../runtime/log.ts";
 import { badInput, type Endpoint, inKv, limiterUnavailable, readJson } from "./context.ts";
-import { peekGauges, statusOf } from "./status.ts";
+import { peekGauges } from "./status.ts";
 
 const overrideSchema = strictMap({
   limits: z

@@ -6,21 +6,11 @@ import { DIALECTS } from "../gateway/dialects/dialects.ts";
 import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
-import { type Gauge, gaugeOf, seconds } from "../policy/gauge.ts";
+import { type Gauge, gaugeOf, statusOf } from "../policy/gauge.ts";
 import { identityObject } from "../policy/placement.ts";
 import { planStatus, tierOf } from "../policy/plan.ts";
 import type { Tier } from "../policy/tiers.ts";
 import { type Endpoint, limiterUnavailable, turnAway } from "./context.ts";
-
-export interface LimitStatus {
-  name: string;
-  unit: string;
-  limit: number;
-  remaining: number;
-  /** Seconds until the allowance is whole again. */
-  reset: number;
-  banned?: boolean;
-}
 
 export async function peekGauges(
   { isolate, link, policy }: Exchange,
@@ -33,17 +23,6 @@ export async function peekGauges(
   return standings.map((standing) =>
     gaugeOf({ ...standing, reading: { ...standing.reading, verdict: "now" } }),
   );
-}
-
-export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): LimitStatus {
-  return {
-    name: limit.name,
-    unit: limit.unit,
-    limit: size,
-    remaining,
-    reset: seconds(resetMs),
-    ...(banned && { banned }),
-  };
 }
 
 /** Admitted requests on each of the last 30 UTC days, oldest first. Only a verified identity has a history. */

@@ -1,4 +1,4 @@
-export const KV_FORMAT = 1;
+const KV_FORMAT = 1;
 export const POLICY_KEY = "policy";
 
 /** The shortest time for which Cloudflare lets a location cache a KV read. */

@@ -1,14 +1,6 @@
-// The JSON that the pages read. This file imports nothing, since browser code shares it.
+// The JSON that the pages read. Browser code shares it.
 
-export interface LimitStatus {
-  name: string;
-  unit: string;
-  limit: number;
-  remaining: number;
-  /** Seconds until the allowance is whole again. */
-  reset: number;
-  banned?: boolean;
-}
+import type { LimitStatus } from "../policy/gauge.ts";
 
 export interface Usage {
   identity: string;

@@ -15,7 +15,7 @@ interface Traffic {
 }
 
 /** The most that a crash may cost a caller: 1% of the limit or two seconds of its refill, whichever is more. */
-export function crashBound({ algorithm, limit, perMs }: Rule): number {
+function crashBound({ algorithm, limit, perMs }: Rule): number {
   return algorithm === "concurrency" ? 0 : Math.floor(Math.max(limit / 100, (limit * 2000) / perMs));
 }
 

@@ -6,7 +6,7 @@ export interface Store {
   keys(prefix: string): string[];
 }
 
-export const ROW_FORMAT = 1;
+const ROW_FORMAT = 1;
 
 export function writeRow(store: Store, key: string, row: object): void {
   store.put(key, JSON.stringify({ format: ROW_FORMAT, ...row }));

@@ -4,7 +4,7 @@ import { percentDecode } from "../policy/percent.ts";
 import type { Source } from "../policy/source.ts";
 
 /** The secret in an `Authorization` header: a Bearer or `token` value, or the Basic user name. */
-export function authorizationSecret(header: string | null): string | undefined {
+function authorizationSecret(header: string | null): string | undefined {
   const [, scheme, value = ""] = /^(bearer|token|basic)(?:\s+(.*))?$/i.exec(header ?? "") ?? [];
   if (scheme?.toLowerCase() !== "basic") return value || undefined;
   try {

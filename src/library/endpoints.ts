@@ -1,4 +1,11 @@
 import { Hono, type MiddlewareHandler } from "hono";
+import { requireToken } from "../admin/auth.ts";
+import { type Endpoint, Rejection, turnAway } from "../admin/context.ts";
+import { identityRoutes } from "../admin/identities.ts";
+import { keyRoutes } from "../admin/keys.ts";
+import { policyRoutes } from "../admin/policy.ts";
+import { statsRoutes } from "../admin/stats.ts";
+import { dialectStatus, status } from "../admin/status.ts";
 import { pages } from "../dashboard/pages.ts";
 import { answerProblem } from "../gateway/answer.ts";
 import { answerPreflight } from "../gateway/cors.ts";
@@ -7,13 +14,6 @@ import type { Exchange } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import { isPreflight } from "../policy/plan.ts";
 import { logFault } from "../runtime/log.ts";
-import { requireToken } from "./auth.ts";
-import { type Endpoint, Rejection, turnAway } from "./context.ts";
-import { identityRoutes } from "./identities.ts";
-import { keyRoutes } from "./keys.ts";
-import { policyRoutes } from "./policy.ts";
-import { statsRoutes } from "./stats.ts";
-import { dialectStatus, status } from "./status.ts";
 
 /** Where a vendor's own status path is routed. No URL has a path with a space. */
 const DIALECT_STATUS = "/dialect status";

@@ -1,5 +1,4 @@
 import { Hono } from "hono";
-import { endpoints, isOwnEndpoint } from "../admin/endpoints.ts";
 import { standard } from "../gateway/dialects/standard.ts";
 import type { WeirEnv } from "../gateway/env.ts";
 import { openExchange } from "../gateway/exchange.ts";
@@ -7,6 +6,7 @@ import type { Isolate } from "../gateway/isolate.ts";
 import { callOrigin } from "../gateway/origin.ts";
 import { guard } from "../gateway/pipeline.ts";
 import { logFault } from "../runtime/log.ts";
+import { endpoints, isOwnEndpoint } from "./endpoints.ts";
 import { isolateFor, type WeirOptions } from "./options.ts";
 
 export type Gateway = Hono<{ Bindings: WeirEnv }>;

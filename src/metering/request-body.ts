@@ -3,7 +3,7 @@ import { readUpTo } from "../runtime/read-up-to.ts";
 import { decoderFor } from "./codings.ts";
 import { readingsOf } from "./readings.ts";
 
-export const MAX_BODY_BYTES = 8 * 1024 * 1024;
+const MAX_BODY_BYTES = 8 * 1024 * 1024;
 
 type Bytes = Uint8Array<ArrayBuffer>;
 

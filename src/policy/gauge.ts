@@ -85,3 +85,25 @@ function isTighter(a: Gauge, b: Gauge): boolean {
   if (a.verdict === "later") return a.resetMs > b.resetMs;
   return a.remaining * b.size < b.remaining * a.size;
 }
+
+/** A gauge as the status endpoints give it. */
+export interface LimitStatus {
+  name: string;
+  unit: string;
+  limit: number;
+  remaining: number;
+  /** Seconds until the allowance is whole again. */
+  reset: number;
+  banned?: boolean;
+}
+
+export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): LimitStatus {
+  return {
+    name: limit.name,
+    unit: limit.unit,
+    limit: size,
+    remaining,
+    reset: seconds(resetMs),
+    ...(banned && { banned }),
+  };
+}

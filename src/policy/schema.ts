@@ -9,7 +9,7 @@ import { tierSchema } from "./tiers.ts";
 import { oneOrMore, parsedBy, strictMap } from "./validate.ts";
 import { duration, mode, name, onFailure, origin, parseHttpUrl, timezone } from "./values.ts";
 
-export const HEADER_FAMILIES = ["ietf", "ratelimit", "x-ratelimit"] as const;
+const HEADER_FAMILIES = ["ietf", "ratelimit", "x-ratelimit"] as const;
 const family = z.enum(HEADER_FAMILIES);
 
 function parseWebOrigin(text: string): string {

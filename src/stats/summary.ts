@@ -1,7 +1,7 @@
 import type { Counts } from "./report.ts";
 
-export const COUNT_NAMES = ["allowed", "refused", "shadowRefused", "degraded", "originErrors"] as const;
-export const TABLES = ["tiers", "routes", "limits", "callers"] as const;
+const COUNT_NAMES = ["allowed", "refused", "shadowRefused", "degraded", "originErrors"] as const;
+const TABLES = ["tiers", "routes", "limits", "callers"] as const;
 export type Table = (typeof TABLES)[number];
 
 /** Upper bounds of the latency buckets. One more bucket takes the rest. */

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { formatDuration, parseDuration } from "../../policy/duration.ts";
+import type { LimitStatus } from "../../policy/gauge.ts";
 import { argument } from "../argument.ts";
 import { Failure } from "../failure.ts";
 import { report, table } from "../output.ts";
@@ -8,7 +9,7 @@ import { Api, type ApiFlags, apiCommand, type Edition } from "./api.ts";
 interface Standing {
   identity: string;
   tier: string;
-  limits: { name: string; unit: string; limit: number; remaining: number; reset: number; banned?: boolean }[];
+  limits: LimitStatus[];
   override: { limits: Record<string, number>; until: string } | null;
 }
 

@@ -1,4 +1,4 @@
-import type { LimitStatus } from "../wire.ts";
+import type { LimitStatus } from "../../policy/gauge.ts";
 import { h } from "./dom.ts";
 import { count, duration, moment } from "./format.ts";
 import { badge, bar, empty } from "./parts.ts";

@@ -39,7 +39,7 @@ const parsePath = (text: string): NonNullable<Conditions["path"]>[number] => ({
 });
 
 /** A match from its short form: `/users/:id`, `GET /files/*` or `POST|PUT /items/*`. */
-export function parseMatch(input: string): Match {
+function parseMatch(input: string): Match {
   const text = input.trim().replace(/\s+/g, " ");
   if (/^[a-z|]+$/i.test(text) && METHODS.includes(text.split("|")[0]?.toUpperCase() ?? "")) {
     throw new BadValue(`${quote(text)} is a method alone. Write "${text} /*" for every path.`);

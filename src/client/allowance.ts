@@ -1,6 +1,7 @@
 import { Charges } from "./charges.ts";
 import type { Figures } from "./figures.ts";
 import { Refill } from "./refill.ts";
+import { Slide } from "./slide.ts";
 
 /** The circumstances of one response. */
 export interface Landing {
@@ -27,16 +28,20 @@ export class Allowance {
   #isSizeStated = false;
   #cost = 1;
   #isCostKnown = false;
+  /** The first reset given as a Unix time, until a request has been admitted after it. */
+  #untriedAt = Infinity;
   #level = -Infinity;
   #levelAt = 0;
   #tripMs = 0;
   #refill = new Refill();
+  readonly #slide = new Slide();
   readonly #charges = new Charges();
 
   constructor(figures: Figures, landing: Landing) {
     this.last = figures;
     this.#isCostKnown = (figures.size ?? figures.quota) === figures.remaining + 1;
     this.note(figures, landing);
+    if (figures.reset.stamp !== undefined) this.#untriedAt = figures.reset.at;
   }
 
   /** Whether it takes another response to tell what a request costs. */
@@ -44,10 +49,17 @@ export class Allowance {
     return !this.#isCostKnown;
   }
 
+  /** Whether the first reset by the server's clock is due. That clock may be behind by less than `Date` shows. */
+  isClockInDoubt(now: number): boolean {
+    return now >= this.#untriedAt && now < this.#untriedAt + 1000;
+  }
+
   /** When the next request fits. `Infinity` if that depends on those in flight. */
   readyAt(flying: number, now: number): number {
     const cost = Math.min(this.#cost, this.#size);
-    if (this.#levelBy(now) >= cost) return now;
+    const level = this.#levelBy(now);
+    // The last unit is kept for the moment when its answer says most.
+    if (level >= cost) return level < 2 * cost ? Math.max(now, this.#slide.tellsAt) : now;
     const { rate } = this.#refill;
     const refilledAt = rate > 0 ? this.#levelAt + (cost - this.#level) / rate : Infinity;
     return Math.min(refilledAt, this.#charges.drainsTo(this.#size - cost * (flying + 1)));
@@ -65,6 +77,12 @@ export class Allowance {
     this.#level += this.#cost;
   }
 
+  /** For a request that the server refused. */
+  refuse(): void {
+    this.refund();
+    this.#slide.giveUp();
+  }
+
   /** For a request that the server may have counted, without saying so. */
   assume(): void {
     this.#charges.add(this.#cost, this.last.reset.at);
@@ -73,9 +91,11 @@ export class Allowance {
   note(figures: Figures, { sentAt, now, flying, oldestAt, overlapping }: Landing): void {
     const { remaining, reset } = figures;
     this.#advance(now);
+    if (sentAt >= this.#untriedAt) this.#untriedAt = Infinity;
     this.#learnCost(figures, now);
     this.#learnSize(figures);
     this.#refill.note(figures, this.#size);
+    this.#slide.note(reset, now);
     [this.last, this.#tripMs] = [figures, now - sentAt];
 
     const { rate } = this.#refill;
@@ -85,7 +105,8 @@ export class Allowance {
     this.#charges.forget(oldestAt);
     // What our own requests do not explain was spent by someone else, or cost more than we thought.
     const unexplained = this.#size - remaining - this.#charges.usedAt(sentAt) - flying * this.#cost;
-    this.#charges.add(Math.max(this.#cost, unexplained), reset.at);
+    const until = rate > 0 ? reset.at : Math.min(reset.at, now + this.#slide.periodMs);
+    this.#charges.add(Math.max(this.#cost, unexplained), until);
   }
 
   #learnCost(figures: Figures, now: number): void {

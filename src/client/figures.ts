@@ -13,6 +13,8 @@ export interface Reset {
   /** Bounds on how far off it was when the server decided, since headers are rounded. */
   leastMs: number;
   mostMs: number;
+  /** By the server's clock, if it was given as a Unix time. */
+  stamp?: number;
 }
 
 /** What one response says of one limit. */
@@ -44,8 +46,9 @@ function resetOf(text: string | null | undefined, trip: Trip): Reset | undefined
   const [seconds, ms] = [amountOf(text), goDurationOf(text)];
   if (seconds === undefined) return ms === undefined ? undefined : after(ms, 1, trip);
   if (seconds < EPOCH_SECONDS) return after(seconds * 1000, 1000, trip);
-  const at = trip.clock.local(seconds < EPOCH_SECONDS * 1000 ? seconds * 1000 : seconds);
-  return { at, leastMs: at - 1000 - trip.now, mostMs: at - trip.sentAt };
+  const stamp = seconds < EPOCH_SECONDS * 1000 ? seconds * 1000 : seconds;
+  const at = trip.clock.local(stamp);
+  return { at, leastMs: at - 1000 - trip.now, mostMs: at - trip.sentAt, stamp };
 }
 
 function trioOf(headers: Headers, prefix: string, suffix: string, trip: Trip): Figures[] {

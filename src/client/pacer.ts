@@ -40,7 +40,7 @@ export class Pacer {
     const flying = this.#flights.size;
     if (flying >= this.#slots) return Infinity;
     const allowances = [...this.#allowances.values()];
-    const width = allowances.some(({ isUnsure }) => isUnsure) ? 1 : this.#width;
+    const width = allowances.some((one) => one.isUnsure || one.isClockInDoubt(now)) ? 1 : this.#width;
     const moments = this.#scouting ? [] : allowances.map((allowance) => allowance.readyAt(flying, now));
     return Math.max(this.#heldUntil, flying >= width ? this.#lastSentAt + SCOUT_MS : 0, ...moments);
   }
@@ -79,7 +79,7 @@ export class Pacer {
 
   /** A refusal's reset is the retry moment, and says nothing of the rest of the allowance. */
   #hold(flight: Flight, { retryAt = 0 }: Answer, now: number): void {
-    for (const allowance of this.#allowances.values()) allowance.refund();
+    for (const allowance of this.#allowances.values()) allowance.refuse();
     const isTold = retryAt > now;
     // Jitter only adds, so that clients refused together do not return together, and none returns early.
     if (isTold) this.#holdUntil(retryAt + Math.random() * Math.min(1000, (retryAt - now) / 20));

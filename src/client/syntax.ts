@@ -21,7 +21,7 @@ export function goDurationOf(text: Text): number | undefined {
 }
 
 const VALUE = String.raw`"(?:[^"\\]|\\.)*"|[^\s",;]+`;
-const PARAMETER = String.raw`; *([a-z*][a-z0-9_.*-]*)(?:=(${VALUE}))?`;
+const PARAMETER = `; *([a-z*][a-z0-9_.*-]*)(?:=(${VALUE}))?`;
 const MEMBER = new RegExp(String.raw`\s*(${VALUE})((?:${PARAMETER})*)\s*(?:,|$)`, "gy");
 const unquoted = (text: string): string => text.replace(/^"|"$/g, "");
 

@@ -169,6 +169,29 @@ test("a waiter whose timer died with its invocation does not block the queue", a
   expect(result.status).toBe(200);
 });
 
+test("a short log's period is learned from Unix resets, and dropped after a refusal", async () => {
+  const left = (remaining, seconds) => [
+    200,
+    {
+      "x-ratelimit-limit": 3,
+      "x-ratelimit-remaining": remaining,
+      "x-ratelimit-reset": START / 1000 + seconds,
+    },
+  ];
+  async function timesOf(...script) {
+    const play = async (api, time) => {
+      await time.sleep(100);
+      for (let count = 0; count < 7; count++) await api(URL);
+    };
+    return (await scripted([left(2, 5), left(1, 5), left(0, 6), ...script], play)).times;
+  }
+  expect(await timesOf(left(1, 9), left(0, 9), left(0, 10))).toEqual([
+    100, 100, 1050, 5000, 5000, 5050, 9000,
+  ]);
+  const refusal = [429, { "retry-after": "1" }];
+  expect((await timesOf(refusal, left(2, 11), left(1, 11), left(0, 11))).at(-1)).toBe(11_000);
+});
+
 test("bad options are refused", () => {
   expect(() => createFetch({ deadlineMs: Number.NaN })).toThrow("deadlineMs");
   expect(() => createFetch({ retries: -1 })).toThrow("retries");

@@ -20,13 +20,15 @@ async function expectPaced(policy, options) {
   }
 }
 
-describe.each(ALGORITHMS)("50 callers use 90%% of a %s, with under 1%% refused", (algorithm) => {
+describe.each(ALGORITHMS)("50 callers use nine tenths of a %s, and are hardly refused", (algorithm) => {
   const limit = (numbers) => `limits: { rate: { ${numbers}, algorithm: ${algorithm} } }`;
   const usual = limit("limit: 100, per: 20s");
 
   test.each(DIALECTS)("%s", (dialect) => expectPaced(`${dialect}\n${usual}`));
   test("with fewer units than callers", () => expectPaced(limit("limit: 10, per: 5s")));
   test("by the second", () => expectPaced(limit("limit: 40, per: 1s"), { forMs: 20_000 }));
+  test("by Unix seconds, over a short period", () =>
+    expectPaced(`dialect: github\n${limit("limit: 30, per: 2s")}`, { forMs: 40_000 }));
   test("behind a slow origin", () => expectPaced(limit("limit: 200, per: 20s"), { originMs: 500 }));
   test("when most is already spent", () => expectPaced(usual, { spent: 80 }));
   test("when a request costs 5", () =>
@@ -41,6 +43,11 @@ test.each(["dialect: standard", "headers: [ietf]", "dialect: openai"])(
   (dialect) =>
     expectPaced(`${dialect}\nlimits: { rate: { limit: 50, per: 1s, burst: 10 } }`, { forMs: 20_000 }),
 );
+
+test("a server's clock that is slightly behind does not get a whole burst refused", () =>
+  expectPaced("dialect: github\nlimits: { rate: { limit: 50, per: 20s, algorithm: fixed-window } }", {
+    skewMs: -400,
+  }));
 
 test("two limits are kept together", () =>
   expectPaced(`

@@ -1,4 +1,4 @@
-import { globSync, readFileSync } from "node:fs";
+import { existsSync, globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { faultsOf } from "./policy/policies.ts";
@@ -17,3 +17,18 @@ const policies = pages.flatMap(([name, text]) =>
 );
 
 test.each(policies)("%s loads", (_, policy) => expect(faultsOf(policy)).toEqual([]));
+
+const anchorsOf = (file) =>
+  Array.from(readFileSync(file, "utf8").matchAll(/^#+ (.*)$/gm), ([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+
+test.each(pages)("the links in %s lead somewhere", (name, text) => {
+  for (const [link, path, anchor] of text.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)) {
+    const file = path ? join(ROOT, name, "..", path) : join(ROOT, name);
+    expect(existsSync(file) && (!anchor || anchorsOf(file).includes(anchor)), link).toBe(true);
+  }
+});

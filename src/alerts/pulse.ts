@@ -1,7 +1,7 @@
 import type { Alert } from "../policy/alert.ts";
 import type { Gauge } from "../policy/gauge.ts";
 import type { Background } from "../runtime/background.ts";
-import { deliver, Flusher } from "../stats/flusher.ts";
+import { deliver, Flusher } from "../runtime/flusher.ts";
 import type { Sample } from "../stats/sample.ts";
 import type { Alerts } from "./object.ts";
 

@@ -2,6 +2,7 @@ import { formatPath } from "../policy/fault.ts";
 import { compilePolicy, type Policy } from "../policy/policy.ts";
 import type { Background } from "../runtime/background.ts";
 import { within } from "../runtime/deadline.ts";
+import type { Eventual } from "../runtime/eventual.ts";
 import { logFault } from "../runtime/log.ts";
 import { SharedReads } from "../runtime/shared-reads.ts";
 import { decodeValue, KV_CACHE_SECONDS, KV_LAG_MS, KV_TIMEOUT_MS, POLICY_KEY } from "./format.ts";
@@ -41,12 +42,12 @@ export class PolicyCache {
     this.#edition = this.bundled;
   }
 
-  async current(kv: KVNamespace, background: Background): Promise<Edition> {
-    if (!this.#warm) {
-      await this.#reads.read(POLICY_KEY, background, () => this.#refresh(kv)).catch(() => undefined);
-    } else if (Math.abs(Date.now() - this.#checkedAt) >= REFRESH_MS) {
+  current(kv: KVNamespace, background: Background): Eventual<Edition> {
+    const edition = (): Edition => this.#edition;
+    if (!this.#warm)
+      return this.#reads.read(POLICY_KEY, background, () => this.#refresh(kv)).then(edition, edition);
+    if (Math.abs(Date.now() - this.#checkedAt) >= REFRESH_MS)
       this.#reads.start(POLICY_KEY, background, () => this.#refresh(kv));
-    }
     return this.#edition;
   }
 

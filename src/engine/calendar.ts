@@ -1,4 +1,4 @@
-import type { Calendar, Period } from "./rule.ts";
+import { type Calendar, type Period, sameCalendar } from "./rule.ts";
 
 export const DAY_MS = 86_400_000;
 
@@ -10,7 +10,7 @@ export interface Window {
 
 const formats = new Map<string, Intl.DateTimeFormat>();
 /** The latest window of each calendar, since working one out takes far longer than a decision. */
-const windows = new Map<string, Window>();
+const windows: { calendar: Calendar; window: Window }[] = [];
 
 /** What a clock in that zone shows, written as if it were UTC. Throws if the zone is unknown. */
 export function wallTime(zone: string, at: number): number {
@@ -34,16 +34,16 @@ export function windowAt({ perMs, calendar }: Period, now: number): Window {
     const start = now - (now % perMs);
     return { start, end: start + perMs };
   }
-  const key = `${calendar.unit} ${calendar.resetDay} ${calendar.zone}`;
-  const latest = windows.get(key);
-  if (latest && latest.start <= now && now < latest.end) return latest;
+  const latest = windows.find((known) => sameCalendar(known.calendar, calendar));
+  if (latest && latest.window.start <= now && now < latest.window.end) return latest.window;
   const today = new Date(wallTime(calendar.zone, now));
   const starts = [-1, 0, 1, 2].map((step) => instantOf(calendar.zone, startOf(calendar, today, step)));
   const window = {
     start: Math.max(...starts.filter((at) => at <= now)),
     end: Math.min(...starts.filter((at) => at > now)),
   };
-  windows.set(key, window);
+  if (latest) latest.window = window;
+  else windows.push({ calendar, window });
   return window;
 }
 

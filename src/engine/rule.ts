@@ -53,9 +53,12 @@ export function withLimit(rule: Rule, limit: number): Rule {
   return { ...rule, limit, size };
 }
 
+export function sameCalendar(a: Calendar | undefined, b: Calendar | undefined): boolean {
+  return a?.unit === b?.unit && a?.zone === b?.zone && a?.resetDay === b?.resetDay;
+}
+
 export function samePeriod(a: Period, b: Period): boolean {
-  const [x, y] = [a.calendar, b.calendar];
-  return a.perMs === b.perMs && x?.unit === y?.unit && x?.zone === y?.zone && x?.resetDay === y?.resetDay;
+  return a.perMs === b.perMs && sameCalendar(a.calendar, b.calendar);
 }
 
 export function sameRule(a: Rule, b: Rule): boolean {

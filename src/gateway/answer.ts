@@ -71,6 +71,16 @@ export function answerTrouble(exchange: Exchange, trouble: Trouble): Response {
   return answer(exchange, wordProblem(DIALECTS[exchange.policy.dialect], problemOf(trouble)));
 }
 
+/** For a fault of Weir's own, which may have come before there was an exchange. */
+export function answerFault(): Response {
+  const { body, ...init } = wordProblem(standard, {
+    status: 500,
+    reason: "gateway-fault",
+    detail: "The gateway failed.",
+  });
+  return new Response(body, init);
+}
+
 /** Tells the caller where it stands, on a response whose headers can be changed. */
 export function addGauges({ policy }: Exchange, response: Response, gauges: Gauge[]): void {
   addFields(response.headers, gaugeFields(policy, gauges));

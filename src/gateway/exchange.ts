@@ -9,6 +9,7 @@ import type { Cost } from "../policy/cost.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Background } from "../runtime/background.ts";
+import { andThen, type Eventual } from "../runtime/eventual.ts";
 import type { Decision } from "./decision.ts";
 import type { WeirEnv } from "./env.ts";
 import type { Isolate } from "./isolate.ts";
@@ -32,33 +33,34 @@ export interface Exchange extends Visitor {
   onDecision?: (decision: Decision) => void;
 }
 
-export async function openExchange(
+export function openExchange(
   isolate: Isolate,
   request: Request,
   env: WeirEnv,
   background: Background,
-): Promise<Exchange> {
-  const edition = await isolate.policies.current(env.WEIR_KV, background);
-  const { policy } = edition;
-  const { headers } = request;
-  const url = splitUrl(request.url);
-  const ip = clientAddress(headers);
-  return {
-    request,
-    now: Date.now(),
-    method: request.method,
-    headers,
-    url,
-    query: url.search,
-    ip,
-    address: addressIdentity(ip, policy.ipv6Prefix),
-    env,
-    background,
-    isolate,
-    edition,
-    policy,
-    link: { transport: transportTo(env.WEIR_LIMITER), background, timeoutMs: policy.limiterTimeout },
-  };
+): Eventual<Exchange> {
+  return andThen(isolate.policies.current(env.WEIR_KV, background), (edition) => {
+    const { policy } = edition;
+    const { headers } = request;
+    const url = splitUrl(request.url);
+    const ip = clientAddress(headers);
+    return {
+      request,
+      now: Date.now(),
+      method: request.method,
+      headers,
+      url,
+      query: url.search,
+      ip,
+      address: addressIdentity(ip, policy.ipv6Prefix),
+      env,
+      background,
+      isolate,
+      edition,
+      policy,
+      link: { transport: transportTo(env.WEIR_LIMITER), background, timeoutMs: policy.limiterTimeout },
+    };
+  });
 }
 
 export function factsOf(

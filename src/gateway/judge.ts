@@ -3,6 +3,7 @@ import type { Identified } from "../identity/identify.ts";
 import { type Admission, refuses, type Standing } from "../limiter/ask.ts";
 import { type Gauge, gaugeOf } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
+import { andThen, type Eventual } from "../runtime/eventual.ts";
 import type { Worded } from "./answer.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Planned } from "./planning.ts";
@@ -23,7 +24,7 @@ export interface Judgement {
 const judged = new WeakMap<Admission, Judgement>();
 
 /** Admits a request, or says why not. */
-export async function judge(exchange: Exchange, identified: Identified, plan: Planned): Promise<Judgement> {
+export function judge(exchange: Exchange, identified: Identified, plan: Planned): Eventual<Judgement> {
   const { isolate, policy, link } = exchange;
   const unasked = { standings: [], degraded: false, shadowed: [] };
   if (plan.tooLarge && policy.mode === "enforce")
@@ -34,7 +35,11 @@ export async function judge(exchange: Exchange, identified: Identified, plan: Pl
     return { ...unasked, refusal: undefined, shadowed: [refusal.reason] };
   if (refusal) return { ...unasked, refusal };
 
-  const admission = await isolate.limiters.admit(link, plan.asks, visitOf(exchange, identified, plan));
+  const admission = isolate.limiters.admit(link, plan.asks, visitOf(exchange, identified, plan));
+  return andThen(admission, (answered) => judgementOf(answered, identified));
+}
+
+function judgementOf(admission: Admission<Limit>, identified: Identified): Judgement {
   const known = identified.failure ? undefined : judged.get(admission);
   if (known) return known;
   const { standings, degraded } = admission;

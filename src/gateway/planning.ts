@@ -2,6 +2,7 @@ import { readRequestBody } from "../metering/request-body.ts";
 import { EMPTY_BODY, UNREADABLE_BODY } from "../policy/body.ts";
 import type { Facts } from "../policy/facts.ts";
 import { type Plan, plan } from "../policy/plan.ts";
+import type { Eventual } from "../runtime/eventual.ts";
 import type { Exchange } from "./exchange.ts";
 
 export interface Planned extends Plan {
@@ -10,9 +11,12 @@ export interface Planned extends Plan {
 }
 
 /** Plans without the body, and again with it only if a rule asked. */
-export async function planRequest({ request, policy }: Exchange, facts: Facts): Promise<Planned> {
-  const first = plan(policy, facts);
-  if (first.bodyFor === "nobody") return first;
+export function planRequest(exchange: Exchange, facts: Facts): Eventual<Planned> {
+  const first = plan(exchange.policy, facts);
+  return first.bodyFor === "nobody" ? first : planWithBody(exchange, facts);
+}
+
+async function planWithBody({ request, policy }: Exchange, facts: Facts): Promise<Planned> {
   const body = request.body ? await readRequestBody(request) : EMPTY_BODY;
   facts.body = body === "too-large" ? UNREADABLE_BODY : body;
   const second = plan(policy, facts);

@@ -1,5 +1,5 @@
 import type { Background } from "../runtime/background.ts";
-import { sleep } from "../runtime/deadline.ts";
+import { Flusher } from "../runtime/flusher.ts";
 import type { Decision } from "./decision.ts";
 
 const SINGLE_LINES_A_SECOND = 200;
@@ -12,6 +12,7 @@ export class RefusalLog {
   #second = 0;
   #written = 0;
   #gathered: string[] = [];
+  readonly #flusher = new Flusher(GATHER_MS);
 
   note(decision: Decision, background: Background): void {
     if (decision.admitted && decision.shadowed.length === 0) return;
@@ -22,7 +23,7 @@ export class RefusalLog {
     }
     this.#gathered.push(lineOf(decision));
     if (++this.#written <= SINGLE_LINES_A_SECOND || this.#gathered.length >= LINES_AN_ENTRY) this.#flush();
-    else if (this.#gathered.length === 1) background.waitUntil(sleep(GATHER_MS).then(() => this.#flush()));
+    else this.#flusher.soon(decision.at, background, async () => this.#flush());
   }
 
   #flush(): void {

@@ -2,6 +2,7 @@ import { KeyCache } from "../config/key-cache.ts";
 import { type KeyRecord, keyIdOf, MAX_KEY_LENGTH } from "../config/key-record.ts";
 import { digest } from "../policy/digest.ts";
 import { type Caller, verifiedIdentity } from "../policy/facts.ts";
+import type { Eventual } from "../runtime/eventual.ts";
 import { Allowance } from "./allowance.ts";
 import type { Attempt, Visitor } from "./attempt.ts";
 
@@ -10,12 +11,15 @@ export class ApiKeys {
   readonly cache = new KeyCache();
   readonly #unknownKeys = new Allowance("weir-unknown-keys", { burst: 300, perMinute: 300 });
 
-  async check(key: string, { address, env, background }: Visitor): Promise<Attempt> {
+  check(key: string, visitor: Visitor): Eventual<Attempt> {
     if (key.length > MAX_KEY_LENGTH) return { kind: "invalid" };
     const hash = digest(key);
+    const known = this.cache.recall(keyIdOf(hash), visitor.env.WEIR_KV, visitor.background);
+    return known === undefined ? this.#lookUp(hash, visitor) : callerOf(known, hash);
+  }
+
+  async #lookUp(hash: string, { address, env, background }: Visitor): Promise<Attempt> {
     const id = keyIdOf(hash);
-    const known = this.cache.recall(id, env.WEIR_KV, background);
-    if (known !== undefined) return callerOf(known, hash);
     // Charged before the read and given back after it, or a simultaneous flood would all get through.
     const stranger = this.cache.isStranger(id);
     const waitMs = stranger ? this.#unknownKeys.take(address) : 0;
@@ -26,8 +30,16 @@ export class ApiKeys {
   }
 }
 
+const callers = new WeakMap<KeyRecord, Caller>();
+
 function callerOf(record: KeyRecord | null, hash: string): Attempt {
-  return record?.hash === hash ? callerOfRecord(record) : { kind: "invalid" };
+  if (record?.hash !== hash) return { kind: "invalid" };
+  let caller = callers.get(record);
+  if (!caller) {
+    caller = callerOfRecord(record);
+    callers.set(record, caller);
+  }
+  return caller;
 }
 
 export function callerOfRecord({ identity, tier, attributes, hash, createdAt }: KeyRecord): Caller {

@@ -1,5 +1,6 @@
 import { ANONYMOUS, type Caller } from "../policy/facts.ts";
 import type { Source } from "../policy/source.ts";
+import { andThen, type Eventual } from "../runtime/eventual.ts";
 import { ApiKeys } from "./api-keys.ts";
 import { type Attempt, type Failure, isCaller, type Visitor } from "./attempt.ts";
 import { offeredSecrets, unverifiedCaller } from "./credentials.ts";
@@ -11,30 +12,45 @@ export interface Identified {
   failure?: Failure | undefined;
 }
 
+type Check = () => Eventual<Attempt>;
+
 /** Finds who is calling. */
 export class Identifier {
   readonly keys = new ApiKeys();
   readonly #tokens = new Tokens();
 
-  async identify(sources: Source[], visitor: Visitor): Promise<Identified> {
-    if (visitor.caller) return { caller: visitor.caller };
-    let failure: Failure | undefined;
+  identify(sources: Source[], visitor: Visitor): Eventual<Identified> {
+    return visitor.caller
+      ? { caller: visitor.caller }
+      : firstAccepted(this.#checks(sources, visitor), visitor);
+  }
+
+  /** One for each credential that a source finds, in the order in which they are to be tried. */
+  #checks(sources: Source[], visitor: Visitor): Check[] {
+    const checks: Check[] = [];
     for (const source of sources) {
       if (source.from !== "api-key" && source.from !== "jwt") {
-        const caller = unverifiedCaller(source, visitor.headers, visitor.query);
-        if (caller) return { caller };
+        checks.push(() => unverifiedCaller(source, visitor.headers, visitor.query));
         continue;
       }
       for (const secret of offeredSecrets(visitor.headers, source.name)) {
-        let attempt: Attempt = { kind: "invalid" };
-        if (source.from === "jwt") attempt = await this.#tokens.check(source, secret, visitor);
-        else if (!looksLikeJwt(secret) || !sources.some(({ from }) => from === "jwt"))
-          attempt = await this.keys.check(secret, visitor);
-        if (isCaller(attempt)) return { caller: attempt };
-        // "Invalid" is only known once every source has been able to look.
-        if (!failure || failure.kind === "invalid") failure = attempt ?? failure;
+        if (source.from === "jwt") checks.push(() => this.#tokens.check(source, secret, visitor));
+        else if (sources.some(({ from }) => from === "jwt") && looksLikeJwt(secret))
+          checks.push(() => ({ kind: "invalid" }));
+        else checks.push(() => this.keys.check(secret, visitor));
       }
     }
-    return { caller: { identity: visitor.address, tier: ANONYMOUS, verified: false }, failure };
+    return checks;
   }
+}
+
+function firstAccepted(checks: Check[], visitor: Visitor, failure?: Failure): Eventual<Identified> {
+  const check = checks[0];
+  if (!check) return { caller: { identity: visitor.address, tier: ANONYMOUS, verified: false }, failure };
+  return andThen(check(), (attempt) => {
+    if (isCaller(attempt)) return { caller: attempt };
+    // "Invalid" is only known once every source has been able to look.
+    const gravest = !failure || failure.kind === "invalid" ? (attempt ?? failure) : failure;
+    return firstAccepted(checks.slice(1), visitor, gravest);
+  });
 }

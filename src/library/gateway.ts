@@ -1,39 +1,40 @@
-import { Hono } from "hono";
-import { standard } from "../gateway/dialects/standard.ts";
+import { answerFault } from "../gateway/answer.ts";
 import type { WeirEnv } from "../gateway/env.ts";
-import { openExchange } from "../gateway/exchange.ts";
+import { type Exchange, openExchange } from "../gateway/exchange.ts";
 import type { Isolate } from "../gateway/isolate.ts";
 import { callOrigin } from "../gateway/origin.ts";
 import { guard } from "../gateway/pipeline.ts";
+import type { Background } from "../runtime/background.ts";
+import { andThen, type Eventual } from "../runtime/eventual.ts";
 import { logFault } from "../runtime/log.ts";
 import { endpoints, isOwnEndpoint } from "./endpoints.ts";
 import { isolateFor, type WeirOptions } from "./options.ts";
 
-export type Gateway = Hono<{ Bindings: WeirEnv }>;
+export interface Gateway {
+  fetch(request: Request, env: WeirEnv, context: Background): Response | Promise<Response>;
+}
 
-/** The Worker: Weir's own endpoints under the prefix, and the guarded origin everywhere else. */
+/** Weir's own endpoints are a Hono app under the prefix. Other paths are the policy's to match, and skip its router. */
+function route(exchange: Exchange): Eventual<Response> {
+  return isOwnEndpoint(exchange) ? endpoints.fetch(exchange.request, exchange) : guard(exchange, callOrigin);
+}
+
+function failed(error: unknown): Response {
+  logFault("gateway-fault", error);
+  return answerFault();
+}
+
 export function gatewayOn(isolate: Isolate): Gateway {
-  // Paths are the policy's to match. Hono's router would decode them first, and not take every one.
-  return new Hono<{ Bindings: WeirEnv }>({ getPath: () => "/" })
-    .all("/", async ({ req, env, executionCtx }) => {
-      const exchange = await openExchange(isolate, req.raw, env, executionCtx);
-      return isOwnEndpoint(exchange) ? endpoints.fetch(req.raw, exchange) : guard(exchange, callOrigin);
-    })
-    .onError((error) => {
-      logFault("gateway-fault", error);
-      const { body, contentType = "" } = standard.word(
-        {
-          status: 500,
-          reason: "gateway-fault",
-          detail: "The gateway failed.",
-        },
-        [],
-      );
-      return Response.json(body, {
-        status: 500,
-        headers: { "Content-Type": contentType, "Cache-Control": "no-store" },
-      });
-    });
+  return {
+    fetch(request, env, context) {
+      try {
+        const response = andThen(openExchange(isolate, request, env, context), route);
+        return response instanceof Promise ? response.catch(failed) : response;
+      } catch (error) {
+        return failed(error);
+      }
+    },
+  };
 }
 
 /**

@@ -9,16 +9,20 @@ import { DEFAULT_ROUTE, type Route } from "./route.ts";
  */
 export function routesFor(policy: Policy, subject: Subject): [Route, ...Route[]] {
   const candidates = policy.routes.candidates(subject.paths);
-  const possible = new Set<Route>();
-  const [certain = DEFAULT_ROUTE, ...others] = subject.paths.map((path) => {
+  const others: Route[] = [];
+  let first: Route | undefined;
+  for (const path of subject.paths) {
+    let certain = DEFAULT_ROUTE;
     for (const route of candidates) {
       const answer = route.match?.test(subject, path);
-      if (answer === YES) return route;
-      if (answer === MAYBE) possible.add(route);
+      if (answer === MAYBE) others.push(route);
+      if (answer !== YES) continue;
+      certain = route;
+      break;
     }
-    return DEFAULT_ROUTE;
-  });
-  for (const route of others) possible.add(route);
-  possible.delete(certain);
-  return [certain, ...possible];
+    if (first) others.push(certain);
+    else first = certain;
+  }
+  first ??= DEFAULT_ROUTE;
+  return others.length === 0 ? [first] : [first, ...new Set(others.filter((route) => route !== first))];
 }

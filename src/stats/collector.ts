@@ -1,5 +1,5 @@
 import type { Background } from "../runtime/background.ts";
-import { deliver, Flusher } from "./flusher.ts";
+import { deliver, Flusher } from "../runtime/flusher.ts";
 import type { Statistics } from "./object.ts";
 import { isOriginError, type Sample } from "./sample.ts";
 import { MINUTE_MS, SHARDS } from "./steps.ts";

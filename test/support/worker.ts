@@ -7,7 +7,7 @@ import { gatewayOn } from "../../src/library/gateway.ts";
 import { Limiter as RealLimiter } from "../../src/limiter/object.ts";
 import { IdempotencyKey as RealIdempotencyKey, Statistics as RealStatistics } from "../../src/objects.ts";
 import { loadPolicyOrThrow } from "../../src/policy/load.ts";
-import { FLUSH_MS } from "../../src/stats/flusher.ts";
+import { FLUSH_MS } from "../../src/runtime/flusher.ts";
 import { portable } from "./portable.ts";
 
 let world = { id: 0, policy: "version: 1", now: null, faults: {}, env: {} };

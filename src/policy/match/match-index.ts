@@ -21,8 +21,9 @@ export class MatchIndex<T extends { match?: Match | undefined }> {
   }
 
   /** In their order in the policy. Each still has to be checked. */
-  candidates(paths: readonly Segments[]): T[] {
+  candidates(paths: readonly Segments[]): readonly T[] {
     this.#root ??= this.#build();
+    if (this.#root.children.size === 0) return this.items;
     const found: number[] = [];
     for (const path of paths) collect(this.#root, path, 0, found);
     // They are mostly in order already, and a sort is costly even then.

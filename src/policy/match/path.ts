@@ -41,8 +41,23 @@ function otherSplits(path: string): string[][] {
   return spellings.map((spelling) => percentDecode(spelling).split(/[/\\]/));
 }
 
+/** Nothing to decode and no dot segment, as in nearly every request. */
+const PLAIN_PATH = /^(?!.*\/\.)\/[\w/.~-]*$/;
+
+/** Several times as quick as `split`. */
+function segmentsOf(path: string): Segments {
+  const segments: string[] = [];
+  for (let start = 1, end = 0; start < path.length; start = end + 1) {
+    end = path.indexOf("/", start);
+    if (end < 0) end = path.length;
+    if (end > start) segments.push(path.slice(start, end));
+  }
+  return segments;
+}
+
 /** The ways in which an origin might read a path, the plainest first. */
 export function readPath(path: string): [Segments, ...Segments[]] {
+  if (PLAIN_PATH.test(path)) return [segmentsOf(path.toLowerCase())];
   const plain = resolve(path.split("/").map(percentDecode));
   return [plain, ...otherSplits(path).flatMap((parts) => [resolve(parts), resolveStrictly(parts)])];
 }

@@ -1,20 +1,25 @@
-import type { Background } from "../runtime/background.ts";
-import { sleep, within } from "../runtime/deadline.ts";
-import { logFault } from "../runtime/log.ts";
+import type { Background } from "./background.ts";
+import { sleep, within } from "./deadline.ts";
+import { logFault } from "./log.ts";
 
 export const FLUSH_MS = 5000;
 const CALL_TIMEOUT_MS = 4000;
 
-/** Runs a flush some seconds after the first thing that needs one, even if no further request comes. */
+/** Runs a flush a while after the first thing that needs one, even if no further request comes. */
 export class Flusher {
   /** It expires, since the request that was to flush may have been cancelled. */
   #dueUntil = 0;
+  readonly #delayMs: number;
+
+  constructor(delayMs = FLUSH_MS) {
+    this.#delayMs = delayMs;
+  }
 
   soon(now: number, background: Background, flush: () => Promise<void>): void {
     if (now < this.#dueUntil) return;
-    this.#dueUntil = now + 2 * FLUSH_MS;
+    this.#dueUntil = now + 2 * this.#delayMs;
     background.waitUntil(
-      sleep(FLUSH_MS).then(() => {
+      sleep(this.#delayMs).then(() => {
         this.#dueUntil = 0;
         return flush();
       }),

@@ -79,7 +79,8 @@ function init(directory: string, { preset }: { preset?: string }): void {
   }
   const kept = existing.length > 0 ? ` Kept your ${existing.join(" and ")}.` : "";
   const install = existing.includes("package.json")
-    ? `npm install ${packageSource().replace(/^\^/, "weir-gateway@^")}`
+    ? !existsSync(join(directory, "node_modules/weir-gateway")) &&
+      `npm install ${packageSource().replace(/^\^/, "weir-gateway@^")}`
     : "npm install";
   const steps = [
     directory !== "." && `cd ${directory}`,

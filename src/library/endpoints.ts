@@ -30,6 +30,9 @@ function pathUnderPrefix({ url, policy: { prefix, dialect } }: Exchange): string
 
 export const isOwnEndpoint = (exchange: Exchange): boolean => pathUnderPrefix(exchange) !== undefined;
 
+export const isAdminEndpoint = (exchange: Exchange): boolean =>
+  /^\/admin(\/|$)/.test(pathUnderPrefix(exchange) ?? "");
+
 const withinAllowance: MiddlewareHandler<Endpoint> = async ({ env: exchange, req }, next) => {
   const { endpointCalls } = exchange.isolate;
   const preflight = isPreflight({ method: req.method, header: (name) => exchange.headers.get(name) });

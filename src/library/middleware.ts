@@ -2,7 +2,7 @@ import type { Context, Env, MiddlewareHandler } from "hono";
 import type { WeirEnv } from "../gateway/env.ts";
 import { openExchange } from "../gateway/exchange.ts";
 import { guard } from "../gateway/pipeline.ts";
-import { endpoints, isOwnEndpoint } from "./endpoints.ts";
+import { endpoints, isAdminEndpoint, isOwnEndpoint } from "./endpoints.ts";
 import { callerOf, costOf, type Identity, isolateFor, type Price, type WeirOptions } from "./options.ts";
 
 type Maybe<T> = T | undefined | Promise<T | undefined>;
@@ -36,12 +36,10 @@ export function rateLimit<E extends Env = { Bindings: WeirEnv }>(
       context.env as WeirEnv,
       context.executionCtx,
     );
-    const isOwn = isOwnEndpoint(exchange);
     // The admin token is nothing that the app's own code would know.
-    const identity =
-      isOwn && exchange.url.pathname.includes("/admin") ? undefined : await options.identify?.(context);
+    const identity = isAdminEndpoint(exchange) ? undefined : await options.identify?.(context);
     exchange.caller = identity && callerOf(identity);
-    if (isOwn) return endpoints.fetch(exchange.request, exchange);
+    if (isOwnEndpoint(exchange)) return endpoints.fetch(exchange.request, exchange);
     const price = await options.cost?.(context);
     exchange.cost = price === undefined ? undefined : costOf(price);
     // If one of those has read the body, Hono has kept it, and Weir's rules may need it too.

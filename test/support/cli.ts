@@ -21,7 +21,7 @@ export function launch(args, { cwd = ROOT, env = {}, input } = {}) {
   const child = spawn(process.execPath, args, {
     cwd,
     detached: true,
-    env: { ...inherited, NO_COLOR: "1", ...env },
+    env: { ...inherited, NO_COLOR: "1", NODE_COMPILE_CACHE: join(ROOT, "node_modules/.cache/node"), ...env },
   });
   const run = { stdout: "", stderr: "" };
   child.stdout.setEncoding("utf8").on("data", (text) => (run.stdout += text));

@@ -1,12 +1,15 @@
-import { mkdirSync, watchFile } from "node:fs";
+import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { Miniflare } from "miniflare";
+import { loadPolicyOrThrow } from "../../policy/load.ts";
 import type { Policy } from "../../policy/policy.ts";
 import { secretName } from "../../policy/values.ts";
+import { sleep } from "../../runtime/deadline.ts";
 import { messageOf } from "../../runtime/log.ts";
 import { Failure, fileFailure } from "../failure.ts";
 import { PACKAGE_ROOT } from "../package-root.ts";
-import { readPolicy } from "../policy-file.ts";
+import { readPolicyBytes } from "../policy-file.ts";
 import { showWorkerLog } from "./console.ts";
 import { startDemoOrigin } from "./demo-origin.ts";
 import { openFront } from "./front.ts";
@@ -19,6 +22,7 @@ export interface DevOptions {
   state?: string;
 }
 
+const WATCH_MS = 200;
 const ENTRY = join(
   PACKAGE_ROOT,
   import.meta.filename.endsWith(".ts") ? "src/dev-worker.ts" : "dist/dev-worker.js",
@@ -26,7 +30,8 @@ const ENTRY = join(
 
 /** Runs the gateway until the process is ended. */
 export async function serve(options: DevOptions): Promise<void> {
-  const policy = await readPolicy(options.policy);
+  const bytes = await readPolicyBytes(options.policy);
+  const policy = loadPolicyOrThrow(options.policy, bytes);
   const statePath = options.state === undefined ? undefined : stateDirectory(options.state);
   const demo = options.origin ? undefined : await startDemoOrigin();
   const worker = weirWorker("weir", await bundle(ENTRY), {
@@ -43,7 +48,6 @@ export async function serve(options: DevOptions): Promise<void> {
   });
   const miniflare = new Miniflare({
     ...LOCAL,
-
     resourcePersistencePath: statePath,
     handleStructuredLogs: showWorkerLog,
     workers: [worker],
@@ -51,11 +55,10 @@ export async function serve(options: DevOptions): Promise<void> {
   try {
     await publish(miniflare, policy);
     const url = await openFront(options.port, await miniflare.ready);
-    watch(options.policy, miniflare);
+    void watch(options.policy, bytes, miniflare);
     greet(url, options, policy);
   } catch (error) {
     demo?.server.close();
-
     await miniflare.dispose().catch(() => undefined);
     throw error;
   }
@@ -81,19 +84,20 @@ async function publish(miniflare: Miniflare, { document }: Policy): Promise<stri
   return text;
 }
 
-function watch(file: string, miniflare: Miniflare): void {
-  let reloads = Promise.resolve();
-  const reload = async (): Promise<void> => {
+/** Comparing bytes follows editors that save by renaming, and misses no save that came during start-up. */
+async function watch(file: string, loaded: Uint8Array, miniflare: Miniflare): Promise<never> {
+  for (let seen: Uint8Array | undefined = loaded; ; ) {
+    await sleep(WATCH_MS);
+    const bytes = await readPolicyBytes(file).catch(() => undefined);
+    if (isDeepStrictEqual(bytes, seen)) continue;
+    seen = bytes;
     try {
-      console.log(`Reloaded ${file}: revision ${await publish(miniflare, await readPolicy(file))}.`);
+      const policy = loadPolicyOrThrow(file, bytes ?? (await readPolicyBytes(file)));
+      console.log(`Reloaded ${file}: revision ${await publish(miniflare, policy)}.`);
     } catch (error) {
       console.error(`${messageOf(error)}\nThe last good policy stays in force.`);
     }
-  };
-  // Polling follows editors that save by renaming, and symbolic links, on every system.
-  watchFile(file, { interval: 200 }, () => {
-    reloads = reloads.then(reload);
-  });
+  }
 }
 
 function greet(url: string, options: DevOptions, policy: Policy): void {

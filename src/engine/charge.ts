@@ -2,6 +2,8 @@ import type { Ban } from "./ban.ts";
 import type { Rule, Share } from "./rule.ts";
 import type { Adaptive } from "./throttle.ts";
 
+export const limitNameOf = (counter: string): string => counter.slice(0, counter.indexOf("/"));
+
 /** What one request asks of one limit. */
 export interface Charge {
   /** The limit's name and all that makes it start afresh when changed: `name/algorithm/unit/by`. */

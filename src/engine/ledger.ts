@@ -4,8 +4,9 @@ import type { Charge, Outcome, Reading, Settlement, Visit } from "./charge.ts";
 import type { Counter } from "./counter.ts";
 import { addToHistory, type History } from "./history.ts";
 import { type Override, overridden } from "./override.ts";
+import type { Share } from "./rule.ts";
 import { NO_STORE, readRow, type Store, writeRow } from "./store.ts";
-import { Throttle } from "./throttle.ts";
+import { type Adaptive, Throttle } from "./throttle.ts";
 
 const OVERRIDE_KEY = "override";
 
@@ -14,6 +15,7 @@ interface Entry {
   account: Account;
   counter: Counter;
   reading: Reading;
+  throttle?: Throttle;
 }
 
 /** What a ledger can say of its identity without a policy. */
@@ -29,6 +31,8 @@ export interface Profile {
  * must come before their answers are sent.
  */
 export class Ledger {
+  /** Hears when an adaptive limit shrinks, and when it is whole again. */
+  onAdapt?: (counter: string, share: Share) => void;
   readonly #store: Store;
   readonly #accounts: Accounts;
   readonly #touched = new Set<Account>();
@@ -47,12 +51,8 @@ export class Ledger {
 
   /** Makes every charge, or none. Shadow charges are made only if they would all have been, if enforced. */
   take(charges: Charge[], now: number, { tier, recorded }: Visit = {}): Outcome {
-    const entries = this.#ask(
-      charges.some(({ adaptive }) => adaptive)
-        ? charges.map((charge) => this.#throttled(charge, now))
-        : charges,
-      now,
-    );
+    const entries = this.#ask(charges, now);
+    for (const entry of entries) if (entry.charge.adaptive) this.#throttle(entry, entry.charge.adaptive);
     const admitted = isAdmitted(entries);
     const allFit = entries.every(fits);
     for (const entry of entries) {
@@ -154,16 +154,19 @@ export class Ledger {
     own.history = addToHistory(own.history ?? [], own.now, requests);
   }
 
-  #throttled(charge: Charge, now: number): Charge {
-    if (!charge.adaptive) return charge;
-    const throttle = this.#throttles.get(charge.counter) ?? new Throttle(now);
-    this.#throttles.set(charge.counter, throttle);
-    const rule = throttle.apply(charge.rule, charge.adaptive, now);
-    // A request that fits the whole limit is told to come back, not that it never will fit.
-    return {
-      ...charge,
-      rule: { ...rule, size: Math.max(rule.size, Math.min(charge.cost, charge.rule.size)) },
-    };
+  /** Holds an adaptive limit's charge to what the origin can take just now. */
+  #throttle(entry: Entry, adaptive: Adaptive): void {
+    const {
+      charge,
+      reading,
+      account: { now },
+    } = entry;
+    entry.throttle = this.#throttles.get(charge.counter) ?? new Throttle(now);
+    this.#throttles.set(charge.counter, entry.throttle);
+    const share = entry.throttle.review(adaptive, now);
+    if (share !== undefined) this.onAdapt?.(charge.counter, share);
+    const waitMs = fits(entry) ? entry.throttle.waitMs(charge, reading.used, now) : 0;
+    if (waitMs > 0) entry.reading = { ...reading, verdict: "later", retryAt: now + waitMs };
   }
 
   #ask(charges: Charge[], now: number): Entry[] {
@@ -196,6 +199,7 @@ export class Ledger {
     }
     entry.reading = entry.counter.spend(charge, entry.account.now);
     if (entry.account.scope !== charge.scope) entry.reading.scope = entry.account.scope;
+    entry.throttle?.spend(charge, entry.account.now);
     entry.account.tier = tier;
     if (entry.account.hasReserve) this.#reserving.set(entry.account, true);
   }

@@ -1,4 +1,4 @@
-import type { Charge } from "./charge.ts";
+import { type Charge, limitNameOf } from "./charge.ts";
 import { withLimit } from "./rule.ts";
 
 /** Other numbers for one identity's limits, by name, for a time. */
@@ -9,7 +9,7 @@ export interface Override {
 
 export function overridden(charge: Charge, override: Override | undefined, now: number): Charge {
   if (!override || now >= override.until) return charge;
-  const name = charge.counter.slice(0, charge.counter.indexOf("/"));
+  const name = limitNameOf(charge.counter);
   const limit = Object.hasOwn(override.limits, name) ? override.limits[name] : undefined;
   if (limit === undefined) return charge;
   // A queue keeps the time it takes to drain. A burst does not carry over, just as between tiers.

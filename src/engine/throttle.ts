@@ -1,6 +1,8 @@
-import { type Rule, type Share, scaleDown, WHOLE, withLimit } from "./rule.ts";
+import type { Charge } from "./charge.ts";
+import { type Rule, type Share, scaleDown, WHOLE } from "./rule.ts";
 
 const STEP_MS = 1000;
+const ROUNDING_MS = 0.01;
 /** A step with fewer answers than this waits for more, up to `PATIENCE_MS`. */
 const ENOUGH_ANSWERS = 10;
 const ENOUGH_FAILURES = 5;
@@ -29,6 +31,8 @@ export interface Adaptive {
 export class Throttle {
   #share: Share = WHOLE;
   #since: number;
+  /** When what has been admitted will have been paid for, at the shrunken rate. */
+  #busyUntil = 0;
   #answers = 0;
   #slow = 0;
   readonly #failures = new Map<string, number>();
@@ -37,19 +41,41 @@ export class Throttle {
     this.#since = now;
   }
 
-  apply(rule: Rule, { errors, floor, health }: Adaptive, now: number): Rule {
+  /** Takes in what isolates have reported. Returns the new share if the limit has shrunk, or is whole again. */
+  review({ errors, floor, health }: Adaptive, now: number): Share | undefined {
     if (health) this.#hear(health);
     const elapsed = now - this.#since;
-    if (elapsed < 0 || (elapsed >= STEP_MS && this.#answers >= ENOUGH_ANSWERS) || elapsed >= PATIENCE_MS) {
-      const share = this.#isStruggling(errors)
-        ? scaleDown(this.#share, SHRINK_TO, WHOLE)
-        : this.#share + Math.floor((Math.max(0, elapsed) * REGAIN_A_SECOND) / 1000);
-      this.#share = Math.min(WHOLE, Math.max(floor, share));
-      [this.#since, this.#answers, this.#slow] = [now, 0, 0];
-      this.#failures.clear();
-    }
-    // Rounded up, so that it is never below the floor.
-    return withLimit(rule, rule.limit - scaleDown(rule.limit, WHOLE - Math.max(1, this.#share), WHOLE));
+    if (elapsed >= 0 && elapsed < (this.#answers >= ENOUGH_ANSWERS ? STEP_MS : PATIENCE_MS)) return undefined;
+    const before = this.#share;
+    const share = this.#isStruggling(errors)
+      ? scaleDown(before, SHRINK_TO, WHOLE)
+      : before + Math.floor((Math.max(0, elapsed) * REGAIN_A_SECOND) / 1000);
+    this.#share = Math.min(WHOLE, Math.max(floor, share, 1));
+    [this.#since, this.#answers, this.#slow] = [now, 0, 0];
+    this.#failures.clear();
+    return this.#share < before || (this.#share === WHOLE && before < WHOLE) ? this.#share : undefined;
+  }
+
+  /** How long a charge that fits the whole limit must wait for the shrunken one. `used` is the limit's own count. */
+  waitMs({ rule, cost, shedAt = WHOLE }: Charge, used: number, now: number): number {
+    if (this.#share === WHOLE) return 0;
+    const limit = this.#shrunk(rule);
+    if (rule.algorithm === "concurrency") return used * WHOLE < limit * shedAt ? 0 : STEP_MS;
+    // A rate is paced, with a second's worth at once. Shrinking its rule would leave a long period's
+    // allowance to run on, or what was spent to shut everyone out.
+    const aheadMs = (STEP_MS * shedAt) / WHOLE - (cost * rule.perMs) / limit;
+    return Math.max(0, Math.ceil(this.#busyUntil - now - Math.max(0, aheadMs) - ROUNDING_MS));
+  }
+
+  spend({ rule, cost }: Charge, now: number): void {
+    if (this.#share < WHOLE)
+      this.#busyUntil = Math.max(this.#busyUntil, now) + (cost * rule.perMs) / this.#shrunk(rule);
+    else this.#busyUntil = 0;
+  }
+
+  /** Rounded up, so that it is never below the floor. */
+  #shrunk({ limit }: Rule): number {
+    return limit - scaleDown(limit, WHOLE - this.#share, WHOLE);
   }
 
   #hear({ answers, slow, failures }: Health): void {

@@ -1,5 +1,7 @@
+import { limitNameOf } from "../engine/charge.ts";
 import { Ledger } from "../engine/ledger.ts";
 import type { Store } from "../engine/store.ts";
+import { log } from "../runtime/log.ts";
 import { type Answer, type Operation, perform } from "./protocol.ts";
 
 /** A caller that is not charged for this long has gone quiet. Far less than the 10 s before an eviction. */
@@ -12,6 +14,8 @@ export class Keeper {
 
   constructor(store: Store) {
     this.ledger = new Ledger(store);
+    this.ledger.onAdapt = (counter, share) =>
+      log("adaptive", { limit: limitNameOf(counter), percent: share / 100 });
   }
 
   /** Nothing is awaited between deciding and writing, so no other call can come between. */

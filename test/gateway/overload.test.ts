@@ -50,6 +50,41 @@ limits: { ceiling: { limit: 40, per: 1s, by: global, algorithm: fixed-window, ad
     expect(weir.origin.seen).toHaveLength(40 + 20 + 10 + 10 + 10 + 10);
   });
 
+  test.each(["limit: 2400, per: 1m", "limit: 144000, per: 1h, algorithm: sliding-window"])(
+    "with %s, it is as quick, and says so in the log",
+    async (numbers) => {
+      await weir.start(POLICY.replace(/limit: 40.*fixed-window/, `${numbers}, by: global`));
+      expect([await offer(8, () => "/?status=500"), await offer(40, () => "/")]).toEqual([10, 40]);
+      expect(weir.logged("adaptive").map(({ percent }) => percent)).toEqual([50, 25, 100]);
+    },
+  );
+
+  test("sheds low traffic first while it is shrunk", async () => {
+    await weir.start(
+      `${POLICY.replace("by: global", "by: global, shed: { low: 50% }")}\nroutes: [{ match: /low, priority: low }]`,
+    );
+    await offer(8, () => "/?status=500");
+    expect(await offer(2, () => "/low")).toBe(5);
+    expect(await weir.statuses(6, "/")).toEqual([200, 200, 200, 200, 200, 503]);
+  });
+
+  test("takes away slots", async () => {
+    await weir.start(
+      "limiterTimeout: 20s\nlimits: { slots: { limit: 8, by: global, algorithm: concurrency, adaptive: { errors: 10%, floor: 25% } } }",
+    );
+    for (let turn = 0; turn < 60; turn++) {
+      await weir.advance(100);
+      await weir.send("/?status=500", { ip: `192.0.2.${turn % 8}` });
+    }
+    weir.origin.reset();
+    weir.origin.handle = () => {};
+    for (const held of [1, 2]) {
+      weir.open("/").response.catch(() => {});
+      await expect.poll(() => weir.origin.seen.length).toBe(held);
+    }
+    expect(await weir.status("/")).toBe(503);
+  });
+
   test("is not moved by one caller's errors, nor by a few failures among few requests", async () => {
     await weir.start(POLICY);
     expect(await offer(14, (caller) => (caller === 0 ? "/?status=500" : "/"))).toBe(40);

@@ -47,7 +47,7 @@ export function review(
   }
   for (const { alert, subject, told } of gone) {
     if (told !== undefined)
-      notices.push({ alert, subject, state: "ended", text: `Weir: this is over: ${told}.` });
+      notices.push({ alert, subject, state: "ended", text: `Weir: ended. It began as "${told}".` });
   }
   return { episodes, notices };
 }

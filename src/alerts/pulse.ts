@@ -19,6 +19,7 @@ export interface QuotaUse {
   identity: string;
   limit: string;
   share: number;
+  at: number;
   resetAt: number;
 }
 
@@ -32,6 +33,15 @@ export interface Pulse {
 }
 
 export const noTraffic = (): Traffic => ({ requests: 0, refused: 0, succeeded: 0, degraded: 0 });
+
+/** Anyone can be any number of these, so they get less room than callers with a key or token. */
+export const isNameless = (identity: string): boolean => /^(ip|unverified):/.test(identity);
+
+/** The least share that some alert wants to hear of. */
+export function nearShareOf(alerts: Alert[]): number | undefined {
+  const shares = alerts.filter(({ on }) => on === "near-quota").map(({ above }) => above);
+  return shares.length > 0 ? Math.min(...shares) : undefined;
+}
 
 export class PulseTaker {
   #traffic = noTraffic();
@@ -61,14 +71,22 @@ export class PulseTaker {
     const before = this.#callers.get(identity);
     if (before !== undefined || this.#callers.size < MAX_CALLERS)
       this.#callers.set(identity, (before ?? 0) + 1);
-    for (const { limit, used, size, resetAt } of gauges) {
-      const share = used / Math.max(1, size);
-      const isQuota = limit.rule.perMs >= QUOTA_PERIOD_MS || limit.warnAt !== undefined;
-      const isNear = isQuota && alerts.some(({ on, above }) => on === "near-quota" && share >= above);
-      if (isNear && this.#quotas.size < MAX_CALLERS)
-        this.#quotas.set(`${limit.name} ${identity}`, { identity, limit: limit.name, share, resetAt });
-    }
+    const nearFrom = nearShareOf(alerts);
+    if (nearFrom !== undefined) for (const gauge of gauges) this.#noteQuota(sample, gauge, nearFrom);
     this.#flusher.soon(sample.at, background, () => this.#flush(namespace));
+  }
+
+  #noteQuota({ identity, at }: Sample, { limit, used, size, resetAt }: Gauge, nearFrom: number): void {
+    const isQuota = limit.rule.perMs >= QUOTA_PERIOD_MS || limit.warnAt !== undefined;
+    // What an address has spent says nothing of one key behind it.
+    if (!isQuota || (limit.by.label === "ip" && !identity.startsWith("ip:"))) return;
+    const share = used / Math.max(1, size);
+    // Well below, as after a reset or an override. Just below would start and end the alert over and over.
+    const hasFallen = limit.by.label === "identity" && share < 0.8 * nearFrom;
+    const key = `${limit.name} ${identity}`;
+    const room = share >= nearFrom && !isNameless(identity) ? 2 * MAX_CALLERS : MAX_CALLERS;
+    if ((share >= nearFrom || hasFallen) && (this.#quotas.size < room || this.#quotas.has(key)))
+      this.#quotas.set(key, { identity, limit: limit.name, share, at, resetAt });
   }
 
   #flush(namespace: DurableObjectNamespace<Alerts>): Promise<void> {

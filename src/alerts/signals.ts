@@ -1,5 +1,5 @@
 import type { Alert } from "../policy/alert.ts";
-import { noTraffic, type Pulse, type QuotaUse, type Traffic } from "./pulse.ts";
+import { isNameless, nearShareOf, noTraffic, type Pulse, type QuotaUse, type Traffic } from "./pulse.ts";
 
 const SLOT_MS = 5000;
 const TRAFFIC_KEPT_MS = 2 * 3_600_000;
@@ -9,6 +9,7 @@ const ENOUGH = 10;
 /** A caller has a usual rate once it has been seen for this long. */
 const KNOWN_MS = 5 * 60_000;
 const MAX_TRACKED = 500;
+const MAX_NAMELESS = 10;
 
 /** A caller's requests, forgotten over 15 seconds and over an hour. A spike soon counts as usual, so it is judged by `before`. */
 interface Habit {
@@ -36,7 +37,7 @@ export interface Breach {
 
 const [LATELY_MS, USUALLY_MS] = [15_000, 3_600_000];
 
-export function absorb(signals: Signals, { traffic, callers, quotas }: Pulse, now: number): void {
+export function absorb(signals: Signals, { traffic, callers, quotas, alerts }: Pulse, now: number): void {
   const last = signals.slots.at(-1);
   if (last && now - last.at < SLOT_MS) Object.assign(last, sum([last, traffic]));
   else signals.slots.push({ at: now, ...traffic });
@@ -57,8 +58,21 @@ export function absorb(signals: Signals, { traffic, callers, quotas }: Pulse, no
     habits.set(identity, isUsual ? { ...next, before: rateOf(next) } : next);
   }
   signals.habits = [...habits.values()].sort((a, b) => b.usually - a.usually).slice(0, MAX_TRACKED);
-  const uses = new Map([...signals.quotas, ...quotas].map((use) => [`${use.limit} ${use.identity}`, use]));
-  signals.quotas = [...uses.values()].slice(0, MAX_TRACKED);
+  signals.quotas = nearQuotas([...signals.quotas, ...quotas], nearShareOf(alerts) ?? 0);
+}
+
+/** The latest word on each caller and limit, if it is near. Those that are followed already keep their place. */
+function nearQuotas(uses: QuotaUse[], nearFrom: number): QuotaUse[] {
+  const latest = new Map<string, QuotaUse>();
+  for (const use of uses) {
+    const key = `${use.limit} ${use.identity}`;
+    if (use.at >= (latest.get(key)?.at ?? 0)) latest.set(key, use);
+  }
+  const near = [...latest.values()].filter(({ share }) => share >= nearFrom);
+  return [
+    ...near.filter(({ identity }) => !isNameless(identity)).slice(0, MAX_TRACKED),
+    ...near.filter(({ identity }) => isNameless(identity)).slice(0, MAX_NAMELESS),
+  ];
 }
 
 export function forget(signals: Signals, now: number): void {

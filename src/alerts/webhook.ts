@@ -6,7 +6,7 @@ import { secretOf } from "../runtime/secret.ts";
 import type { Notice } from "./episodes.ts";
 
 const MAX_TRIES = 12;
-const MAX_WAITING = 200;
+const MAX_WAITING = 1200;
 const SENT_AT_ONCE = 20;
 
 export interface Letter {
@@ -35,6 +35,8 @@ export function letterOf({ alert, subject, state, text }: Notice, now: number): 
 export async function post(letters: Letter[], env: object, now: number): Promise<Letter[]> {
   const waiting: Letter[] = [];
   let sent = 0;
+  if (letters.length > MAX_WAITING)
+    logFault("webhook-fault", "Too many messages are waiting.", { dropped: letters.length - MAX_WAITING });
   for (const letter of letters.slice(-MAX_WAITING)) {
     if (
       letter.dueAt > now ||

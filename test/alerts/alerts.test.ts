@@ -20,6 +20,7 @@ function play(alert, phases) {
           traffic: { requests: 100, refused: 0, succeeded: 100, degraded: 0, ...traffic },
           callers,
           quotas: [],
+          alerts,
         },
         now,
       );
@@ -69,6 +70,26 @@ describe("an alert starts once and ends once", () => {
 
 describe("the webhook", () => {
   const weir = useGateway();
+
+  test("near-quota ends with a reset or an override, and addresses crowd out no key", async () => {
+    const policy =
+      "identity: [{ from: api-key }]\nlimits: { daily: { limit: 1, per: day } }\nalerts: [{ on: near-quota, webhook: HOOK }]";
+    await weir.start(policy, { hurry: true, env: { HOOK: `${weir.origin.url}/hook` } });
+    const key = await weir.newKey("acme", "anonymous");
+    async function told() {
+      await weir.reviewAlerts();
+      return weir.origin.seen.filter(({ url }) => url === "/hook").map(({ body }) => JSON.parse(body));
+    }
+    const toldOfAcme = async () =>
+      (await told()).filter(({ subject }) => subject === "daily acme").map(({ state }) => state);
+    for (let host = 0; host < 30; host++) await weir.send("/", { ip: `192.0.2.${host}` });
+    await weir.send("/", { key });
+    await expect.poll(toldOfAcme).toEqual(["started"]);
+    await weir.admin("PUT /identities/acme/override", { json: { limits: { daily: 100 }, for: "1h" } });
+    await weir.send("/", { key });
+    await expect.poll(toldOfAcme).toEqual(["started", "ended"]);
+    expect(await told()).toHaveLength(12);
+  });
 
   test("is signed, retried after a failure, and keeps a caller's name as text", async () => {
     const hook = await startOrigin();

@@ -8,6 +8,8 @@ export interface Ban {
 export interface Strikes {
   times: number[];
   bannedUntil: number;
+  /** Set if the refusals were only in shadow. They count for nothing once the limit is enforced. */
+  shadow?: true | undefined;
 }
 
 export function strike(strikes: Strikes | undefined, ban: Ban, now: number): Strikes {

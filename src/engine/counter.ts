@@ -52,7 +52,7 @@ export class Counter {
       reading.verdict = "later";
       reading.retryAt = shedRoom < 0 ? now + 1000 : this.#fitsAt(charge, now, shedRoom);
     }
-    if (charge.ban) this.#applyBan(reading, now);
+    if (charge.ban) this.#applyBan(charge, reading, now);
     return reading;
   }
 
@@ -75,11 +75,12 @@ export class Counter {
   }
 
   /** Takes note that this counter has refused. That changes nothing, unless a ban or a new rule is involved. */
-  refused({ ban }: Charge, reading: Reading, now: number): void {
+  refused(charge: Charge, reading: Reading, now: number): void {
+    const { ban, shadow } = charge;
     if (reading.verdict !== "later") return;
     if (ban && !reading.banned) {
-      this.#strikes = strike(this.#strikes, ban, now);
-      this.#applyBan(reading, now);
+      this.#strikes = { ...strike(this.#strikesFor(charge), ban, now), shadow: shadow || undefined };
+      this.#applyBan(charge, reading, now);
       this.#changed(now + ban.withinMs);
     }
     // A slower rule, or a ban, must keep the counter for as long as the wait that was just stated.
@@ -134,8 +135,12 @@ export class Counter {
       : this.#meter.drainsTo(next.rule, Math.max(now, next.from), nextRoom);
   }
 
-  #applyBan(reading: Reading, now: number): void {
-    const until = this.#strikes?.bannedUntil ?? 0;
+  #strikesFor({ shadow }: Charge): Strikes | undefined {
+    return this.#strikes?.shadow && !shadow ? undefined : this.#strikes;
+  }
+
+  #applyBan(charge: Charge, reading: Reading, now: number): void {
+    const until = this.#strikesFor(charge)?.bannedUntil ?? 0;
     if (until <= now) return;
     reading.verdict = "later";
     reading.banned = true;

@@ -18,7 +18,10 @@ export async function serveOnce(
   call: () => Promise<Response | Trouble>,
 ): Promise<Served> {
   const { request, method, headers, url, env, policy, background } = exchange;
-  const spared = (trouble: Trouble): Served => ({ response: answerTrouble(exchange, trouble), spared: true });
+  const spared = (trouble: Trouble): Served => ({
+    response: answerTrouble(exchange, trouble),
+    spared: "refused",
+  });
   const header = headers.get("idempotency-key");
   const key = header === null ? undefined : parseKey(header);
   if (key === undefined)
@@ -40,7 +43,7 @@ export async function serveOnce(
   if (begun?.kind === "answered") {
     const response = await unseal(locator.secret, begun.sealed);
     response.headers.set("Idempotent-Replayed", "true");
-    return { response, spared: true };
+    return { response, spared: "replayed" };
   }
   if (begun?.kind !== "yours") return spared({ kind: `idempotency-${begun?.kind ?? "unavailable"}` });
 

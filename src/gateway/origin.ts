@@ -54,7 +54,6 @@ function originHeaders(
   headers.set("X-Forwarded-Host", url.host);
   headers.set("X-Forwarded-Proto", url.scheme);
   if (ip) headers.set("X-Forwarded-For", ip);
-
   if (env.ORIGIN_SECRET) headers.set("Weir-Secret", env.ORIGIN_SECRET);
   // The edge has put its own codings in place of the client's.
   const cf = request.cf as IncomingRequestCfProperties | undefined;

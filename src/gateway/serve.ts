@@ -14,8 +14,8 @@ export type Serve = (
 
 export interface Served {
   response: Response;
-  /** The origin was not asked, so the request costs one request and nothing else. */
-  spared?: boolean;
+  /** The origin was not asked. A replay costs one request and nothing else, and a refusal nothing. */
+  spared?: "replayed" | "refused";
   /** The origin gave no answer, so the body is Weir's own. */
   failed?: boolean;
   watcher?: Watcher | undefined;

@@ -60,7 +60,7 @@ export class Tab {
     }
     try {
       const served = await serve(signal);
-      if (served.spared) return await this.#waive(served.response);
+      if (served.spared) return await this.#waive(served);
       if (!signal.aborted || served.watcher) return await this.#close(served, signal);
       // Leaving early earns no refund, or it would be a way to guess passwords for free.
       served.response.body?.cancel().catch(() => undefined);
@@ -82,10 +82,10 @@ export class Tab {
     for (const standing of this.#rates) standing.now += holdMs;
   }
 
-  async #waive(response: Response): Promise<Response> {
+  async #waive({ response, spared }: Served): Promise<Response> {
     const changes = this.#rates.map((standing) => ({
       standing,
-      change: (standing.limit.unit === REQUESTS ? 1 : 0) - standing.charge.cost,
+      change: (spared === "replayed" && standing.limit.unit === REQUESTS ? 1 : 0) - standing.charge.cost,
     }));
     await this.#finish(
       [],

@@ -85,6 +85,8 @@ export class Limiters {
       whole.standings = earlier.length > 0 ? [...earlier, ...part.standings] : part.standings;
       whole.degraded ||= part.degraded;
       if (part.verdict === "admitted") {
+        // A remembered wait was true only while nothing else was spent.
+        if (part.standings[0]) this.#refusals.forget(part.standings[0].object);
         if (part.standings.some(refuses))
           await this.#undo(
             link,

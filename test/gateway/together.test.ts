@@ -42,11 +42,11 @@ routes: [{ match: POST /chat, cost: { tokens: { from: llm } } }]`);
   await expect.poll(() => weir.origin.seen.length).toBe(1);
   const held = await weir.remaining();
   expect(await weir.status("POST /chat", chat)).toBe(409);
-  expect(await weir.remaining()).toEqual({ ...held, calls: 8 });
+  expect(await weir.remaining()).toEqual(held);
   weir.origin.seen[0].response.end('{"usage":{"total_tokens":40}}');
   const { text } = await first;
   expect(await weir.send("POST /chat", chat)).toMatchObject({ status: 200, text });
-  expect([await weir.remaining(), weir.origin.seen.length]).toEqual([{ calls: 7, tokens: 960, slots: 2 }, 1]);
+  expect([await weir.remaining(), weir.origin.seen.length]).toEqual([{ calls: 8, tokens: 960, slots: 2 }, 1]);
 });
 
 test("an override holds through a change of policy, in isolates on either revision, and then gives way", async () => {
@@ -84,4 +84,31 @@ routes: [{ match: /*, cost: { tokens: { from: response-header, name: X-Cost, res
   await weir.send("/", { ip: "192.0.2.2" });
   expect(await weir.status("/")).toBe(503);
   expect(await weir.remaining()).toEqual({ tokens: 100, slots: 1, queue: 2 });
+});
+
+test("a ban that was earned in shadow does not hold once the limit is enforced", async () => {
+  const policy = "limits: { rate: { limit: 1, per: 1s, ban: { after: 2, within: 1m, for: 1h } } }";
+  await weir.start(`${policy}\nmode: shadow`);
+  await weir.statuses(4, "/");
+  await weir.publish(policy);
+  await weir.advance(1000);
+  expect(await weir.status("/")).toBe(200);
+});
+
+test("a remembered refusal is not repeated after a cheaper request has lengthened its wait", async () => {
+  await weir.start("limits: { rate: { limit: 10, per: 10s } }\nroutes: [{ match: /big, cost: 6 }]");
+  await weir.statuses(3, "/big");
+  await weir.statuses(4, "/");
+  expect((await weir.send("/big")).headers).toMatchObject({ "retry-after": "6", "ratelimit-remaining": "0" });
+});
+
+test("a request that is refused for its idempotency key costs nothing", async () => {
+  await weir.start("idempotency: { required: true }\nlimits: { daily: { limit: 3, per: day } }");
+  const headers = { "idempotency-key": "k" };
+  const statuses = [
+    await weir.status("POST /"),
+    await weir.status("POST /", { headers }),
+    await weir.status("POST /other", { headers }),
+  ];
+  expect([statuses, await weir.remaining()]).toEqual([[400, 200, 422], { daily: 2 }]);
 });

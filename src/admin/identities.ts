@@ -65,10 +65,10 @@ async function operate({ env: exchange, req }: Context<Endpoint>, operation: Ope
   return answerJson(exchange, 200, { identity, tier: tier.name, limits, override: override ?? null });
 }
 
-/** Any address of a network stands for that network's identity. */
+/** Any address of a network, with or without `ip:`, stands for that network's identity. */
 function identityOf(text: string, { ipv6Prefix }: Policy): string {
   if (text.length > 256) throw badInput("identity", [{ path: "", message: "No identity is this long." }]);
-  const address = /^ip:([^/]+)$/.exec(text)?.[1];
+  const address = /^(?:ip:)?([^/]+)$/.exec(text)?.[1];
   return address && parseAddress(address) ? addressIdentity(address, ipv6Prefix) : text;
 }
 

@@ -6,7 +6,6 @@ import { corsFields } from "../gateway/cors.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { digest } from "../policy/digest.ts";
 import { quote, suggest } from "../policy/fault.ts";
-
 import { badInput, type Endpoint, inKv, Rejection, readJson } from "./context.ts";
 import { latestEdition } from "./policy.ts";
 

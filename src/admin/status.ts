@@ -7,6 +7,7 @@ import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import type { Caller, Facts } from "../policy/facts.ts";
 import { type Gauge, gaugeOf, statusOf } from "../policy/gauge.ts";
+import type { Limit } from "../policy/limit/limit.ts";
 import { identityObject } from "../policy/placement.ts";
 import { planStatus, tierOf } from "../policy/plan.ts";
 import type { Tier } from "../policy/tiers.ts";
@@ -16,8 +17,9 @@ export async function peekGauges(
   { isolate, link, policy }: Exchange,
   tier: Tier,
   facts: Facts,
+  isShown: (limit: Limit) => boolean = () => true,
 ): Promise<Gauge[]> {
-  const standings = await isolate.limiters.peek(link, planStatus(policy, tier, facts));
+  const standings = await isolate.limiters.peek(link, planStatus(policy, tier, facts, isShown));
   if (!standings) throw limiterUnavailable();
   // Nothing is being refused, so a reset is when the allowance is whole.
   return standings.map((standing) =>
@@ -52,7 +54,7 @@ export function aboutCaller(
     if (!tier || (failure && !inShadow && (failure.kind !== "invalid" || policy.onInvalid === "reject"))) {
       return turnAway(exchange, problemOf(failure ?? { kind: "unidentified" }));
     }
-    const gauges = await peekGauges(exchange, tier, factsOf(exchange, caller));
+    const gauges = await peekGauges(exchange, tier, factsOf(exchange, caller), ({ shadow }) => !shadow);
     return answerJson(exchange, 200, await word(exchange, caller, tier, gauges));
   };
 }

@@ -1,10 +1,13 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { capacityOf } from "../engine/rule.ts";
+import { parseAddress } from "../policy/address.ts";
 import { EMPTY_BODY } from "../policy/body.ts";
 import { describeCost } from "../policy/cost.ts";
 import { ANONYMOUS, type Facts } from "../policy/facts.ts";
 import { describeRule } from "../policy/limit/limit.ts";
 import { type Claim, type Plan, plan } from "../policy/plan.ts";
+import { keylessCaller } from "./caller.ts";
+import { Failure } from "./failure.ts";
 import { example, type JsonFlag, report, table } from "./output.ts";
 import { readPolicy, requireTier } from "./policy-file.ts";
 
@@ -37,7 +40,7 @@ function parseRequest(text: string): { method: string; url: URL } {
   const [, method = "GET", target = ""] = /^(?:([a-z]+)\s+)?(\S+)$/i.exec(text.trim()) ?? [];
   const url = URL.parse(target.startsWith("/") ? `https://example.com${target}` : target);
   if (!url?.protocol.startsWith("http"))
-    throw new InvalidArgumentError('Write a method and a path, as in "POST /reports/1".');
+    throw new Failure('Write a method and a path, as in "POST /reports/1".', 2);
   return { method: method.toUpperCase(), url };
 }
 
@@ -78,22 +81,28 @@ function explainClaim({ limit, charge: { rule, cost } }: Claim, { route }: Plan)
   };
 }
 
-async function explain({ method, url }: ReturnType<typeof parseRequest>, flags: Flags): Promise<void> {
+function parseIp(text: string): string {
+  if (parseAddress(text)) return text;
+  throw new InvalidArgumentError("Write an IPv4 or IPv6 address.");
+}
+
+async function explain(words: string[], flags: Flags): Promise<void> {
+  const { method, url } = parseRequest(words.join(" "));
   const policy = await readPolicy(flags.policy);
   requireTier(policy, flags.tier, flags.policy);
+  if (`${url.pathname}/`.startsWith(`${policy.prefix}/`))
+    throw new Failure(`${policy.prefix} is Weir's own, and meets none of the policy's limits.`);
+  const sent = { ip: flags.ip, query: url.search, header: (name: string) => flags.header?.get(name) ?? null };
   const facts: Facts = {
+    ...sent,
     method,
     host: url.hostname,
     path: url.pathname,
-    query: url.search,
-    header: (name) => flags.header?.get(name) ?? null,
-    ip: flags.ip,
     network: () => ({}),
-    caller: {
-      identity: flags.tier === ANONYMOUS ? `ip:${flags.ip}` : "caller",
-      tier: flags.tier,
-      verified: false,
-    },
+    caller:
+      flags.tier === ANONYMOUS
+        ? keylessCaller(policy, sent, ANONYMOUS)
+        : { identity: "caller", tier: flags.tier, verified: false },
     now: Date.now(),
     body: flags.body === undefined ? EMPTY_BODY : { readings: [flags.body] },
   };
@@ -132,10 +141,10 @@ export function addExplain(program: Command): void {
   program
     .command("explain")
     .description("show the route, cost and limits that a request meets")
-    .argument("<request>", "a method, and a path or URL", parseRequest)
+    .argument("<request...>", "a method, and a path or URL")
     .option("--policy <file>", "the policy", "policy.yaml")
     .option("--tier <tier>", "the caller's tier", ANONYMOUS)
-    .option("--ip <address>", "the caller's address", "192.0.2.1")
+    .option("--ip <address>", "the caller's address", parseIp, "192.0.2.1")
     .option("--header <line>", "a header; may be repeated", addHeader)
     .option("--body <json>", "the body", parseBody)
     .option("--json", "print JSON")

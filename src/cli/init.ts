@@ -83,7 +83,7 @@ function init(directory: string, { preset }: { preset?: string }): void {
       `npm install ${packageSource().replace(/^\^/, "weir-gateway@^")}`
     : "npm install";
   const steps = [
-    directory !== "." && `cd ${directory}`,
+    directory !== "." && `cd ${/^[\w./-]+$/.test(directory) ? directory : JSON.stringify(directory)}`,
     install,
     "npx weir dev",
     "npx wrangler deploy    # after setting origin in policy.yaml",

@@ -18,7 +18,8 @@ const METERED: Record<Metered["from"], string> = {
 const number = (value: number): string => value.toLocaleString("en-US");
 const unitOf = (count: number, unit: string): string => (count === 1 && unit === REQUESTS ? "request" : unit);
 
-function periodOf(per: string | undefined): string {
+function periodOf({ per, resetDay }: PublishedLimit): string {
+  if (resetDay) return `per month, from day ${resetDay}`;
   if (per === undefined) return "at a time";
   const [, count, short = ""] = /^(\d+)(\w+)$/.exec(per) ?? [];
   if (count === undefined) return `per calendar ${per}`;
@@ -37,9 +38,11 @@ function notesOf({ limit, burst, by, scale, scheduled }: PublishedLimit): string
 }
 
 function limitItem(published: PublishedLimit): Markup {
-  const { name, limit, unit, per, match } = published;
+  const { name, limit, unit, match } = published;
   const allowance =
-    limit === 0 ? "Not included" : html`<b>${number(limit)}</b> ${unitOf(limit, unit)} ${periodOf(per)}`;
+    limit === 0
+      ? "Not included"
+      : html`<b>${number(limit)}</b> ${unitOf(limit, unit)} ${periodOf(published)}`;
   return html`<div><dt>${name}</dt><dd>${allowance}
 ${match && html`<small>On <code>${match}</code></small>`}
 ${notesOf(published).map((note) => html`<small>${note}</small>`)}</dd></div>`;

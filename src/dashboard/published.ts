@@ -13,6 +13,8 @@ export interface PublishedLimit {
   unit: string;
   /** A duration or a calendar period. Concurrency has none. */
   per: string | undefined;
+  /** Set if a month starts on another day than the first. */
+  resetDay: number | undefined;
   algorithm: Algorithm;
   burst: number | undefined;
   by: string[];
@@ -51,6 +53,7 @@ function publishLimit({ name, unit, rule, by, match, scale, schedule }: Limit): 
     limit,
     unit,
     per: algorithm === "concurrency" ? undefined : (calendar?.unit ?? formatDuration(perMs)),
+    resetDay: calendar && calendar.resetDay > 1 ? calendar.resetDay : undefined,
     algorithm,
     burst: algorithm === "token-bucket" ? size : undefined,
     by: by.parts.map(labelOf),

@@ -63,7 +63,7 @@ export const endpoints = new Hono<Endpoint>({
   .notFound(({ env: exchange }) =>
     answerProblem(exchange, {
       status: 404,
-      reason: "not-found",
+      reason: "no-endpoint",
       detail: "Weir has no endpoint for this method and path.",
     }),
   )

@@ -30,7 +30,7 @@ export type Limit = <T>(
  * @example
  * const limit = limiter({ policy });
  * const result = await limit(env, ctx, { identity: "acme", cost: 5 }, () => sendEmail(message.body));
- * if (!result.admitted) message.retry({ delaySeconds: result.retryAfter });
+ * if (!result.admitted && result.retryAfter) message.retry({ delaySeconds: result.retryAfter });
  */
 export function limiter(options: WeirOptions): Limit {
   const isolate = isolateFor(options);

@@ -12,7 +12,7 @@ export interface WeirOptions {
 
 /** A caller that your own code vouches for. */
 export interface Identity {
-  identity: string;
+  identity: string | number;
   /** `anonymous` by default. */
   tier?: string;
   attributes?: Attributes;
@@ -29,7 +29,7 @@ export function isolateFor({ policy }: WeirOptions): Isolate {
 }
 
 export function callerOf({ identity, tier = "anonymous", attributes }: Identity): Caller {
-  const name = validate(identityName, identity);
+  const name = validate(identityName, Number.isFinite(identity) ? `${identity}` : identity);
   if ("flaws" in name) throw new TypeError(`The identity is not valid. ${name.flaws[0]?.message}`);
   return { identity: verifiedIdentity(name.value), tier, verified: true, attributes };
 }

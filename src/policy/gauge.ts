@@ -95,6 +95,8 @@ export interface LimitStatus {
   /** Seconds until the allowance is whole again. */
   reset: number;
   banned?: boolean;
+  /** Only the admin API shows such a limit. */
+  shadow?: boolean;
 }
 
 export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): LimitStatus {
@@ -105,5 +107,6 @@ export function statusOf({ limit, size, remaining, resetMs, banned }: Gauge): Li
     remaining,
     reset: seconds(resetMs),
     ...(banned && { banned }),
+    ...(limit.shadow && { shadow: true }),
   };
 }

@@ -106,8 +106,13 @@ export function plan(policy: Policy, facts: Facts): Plan {
   return result;
 }
 
-/** The enforced limits that are counted by a caller's identity, key or address, as charges of nothing. */
-export function planStatus(policy: Policy, tier: Tier, facts: Facts): Ask[] {
+/** The limits that are counted by a caller's identity, key or address, as charges of nothing. */
+export function planStatus(
+  policy: Policy,
+  tier: Tier,
+  facts: Facts,
+  isShown: (limit: Limit) => boolean,
+): Ask[] {
   const setting = {
     subject: new Subject(facts, tier.name),
     routes: [],
@@ -119,7 +124,7 @@ export function planStatus(policy: Policy, tier: Tier, facts: Facts): Ask[] {
     const own = limit.by.parts.every(
       ({ kind }) => kind === "identity" || kind === "key" || (kind === "ip" && facts.ip),
     );
-    if (own && !limit.shadow) addClaims(asks, limit, setting, { cost: 0 });
+    if (own && isShown(limit)) addClaims(asks, limit, setting, { cost: 0 });
   }
   return asks;
 }

@@ -30,7 +30,6 @@ export function priceOf(limit: Limit, rule: Rule, routes: Route[], subject: Subj
       const estimate = subject.estimate(amount);
       const affordable = Math.floor(capacityOf(rule) / limit.shards);
       units = Math.max(estimate.units, Math.min(estimate.units + (estimate.spare ?? 0), affordable));
-
       fault ??= estimate.fault;
       prompt ??= estimate.prompt;
     }

@@ -1,6 +1,5 @@
 import * as z from "zod";
 import { type Cost, costSchema } from "./cost.ts";
-
 import type { Match } from "./match/match.ts";
 import { match } from "./match/schema.ts";
 import { strictMap } from "./validate.ts";

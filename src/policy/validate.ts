@@ -14,7 +14,13 @@ export function strictMap<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObjec
   return z.strictObject(shape, {
     error: (issue) =>
       issue.code === "unrecognized_keys"
-        ? issue.keys.map((key) => `Unknown key. ${suggest(key, Object.keys(shape))}`).join("\n")
+        ? issue.keys
+            .map((key) =>
+              /^\d{3}$/.test(key)
+                ? "The comma before this ends a value. Write the number without it."
+                : `Unknown key. ${suggest(key, Object.keys(shape))}`,
+            )
+            .join("\n")
         : undefined,
   });
 }

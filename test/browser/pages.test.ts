@@ -64,6 +64,7 @@ describe("the dashboard", () => {
     await enter(page, "New number", "50");
     await textOf(dialog).toContain("Override: hourly is 50");
     expect(await weir.remaining({ key })).toEqual({ hourly: 50 });
+    await textOf(dialog.locator("option:checked").last()).toMatch(/^All until /);
     await press(dialog, "End override");
     await textOf(dialog).toContain("3 of 3 requests left");
     await page.keyboard.press("Escape");

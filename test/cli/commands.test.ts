@@ -175,3 +175,31 @@ describe("keys import", () => {
     expect(JSON.stringify(faults)).not.toContain("s3cret");
   });
 });
+
+test("under a wrong prefix nothing is done, and the origin gets no token", async () => {
+  await weir.start("prefix: /_rl");
+  weir.origin.handle = (_, response) => response.end('{"ok":true}');
+  expect(await run(`keys revoke ${"0".repeat(24)}`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("Check the URL and --prefix"),
+  });
+  expect(weir.origin.seen.map(({ headers }) => headers.authorization)).toEqual([undefined]);
+  expect((await run("status --prefix _rl")).code).toBe(0);
+});
+
+test("status shows what shadow would refuse, and takes a bare address", async () => {
+  await weir.start("mode: shadow\nlimits: { rate: { limit: 2, per: 1h } }");
+  await weir.statuses(3, "/");
+  expect((await run("status")).stdout).toContain("1 allowed that shadow would refuse");
+  expect((await run("status 192.0.2.1")).stdout).toMatch(/^ip:192.0.2.1,.*\nrate +0 +2 .* in shadow/s);
+});
+
+test("explain finds the tier that a header gives", async () => {
+  const cwd = scratch({
+    "policy.yaml": POLICY.replace("from: api-key", "from: header, name: X-Key, tier: free"),
+  });
+  expect(JSON.parse((await run('explain POST /big --header "X-Key: a" --json', cwd)).stdout)).toMatchObject({
+    tier: "free",
+    route: "POST /big",
+  });
+});

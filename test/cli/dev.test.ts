@@ -103,3 +103,14 @@ test("wrangler dev runs the Worker that is deployed", async () => {
   const config = readFileSync(join(ROOT, "wrangler.toml"), "utf8");
   for (const setting of Object.values(COMPATIBILITY).flat()) expect(config).toContain(`"${setting}"`);
 });
+
+test("a large upload that is refused gets its answer", async () => {
+  const dev = await startDev([], { cwd: scratch({ "policy.yaml": limited(1) }) });
+  const statuses = [];
+  for (let turn = 0; turn < 6; turn++) {
+    const response = await fetch(dev.url, { method: "POST", body: new Uint8Array(4_000_000) });
+    statuses.push(response.status);
+    await response.text();
+  }
+  expect(statuses).toEqual([200, 429, 429, 429, 429, 429]);
+});

@@ -9,6 +9,19 @@ const AT = Date.UTC(2025, 0, 29, 10, 0, 13);
 const TIME = "[29/Jan/2025:10:00:13 +0000]";
 
 test.each([
+  ["example.com 192.0.2.1 - -", "192.0.2.1", "example.com"],
+  ["web-1  | 192.0.2.1 - -", "192.0.2.1", ""],
+  ["Jan 29 10:00:13 web nginx[12]: 192.0.2.1 - -", "192.0.2.1", ""],
+  ["2025-01-29T10:00:13.123456789Z stdout F [2001:db8::1] - -", "2001:db8::1", ""],
+  ["192.0.2.1, 10.0.0.1 - -", "192.0.2.1", ""],
+  ["crawler.example.com - -", "crawler.example.com", ""],
+  ["Jan 29 10:00:13 web nginx: - - -", undefined, undefined],
+])("the client of %s is %s", (head, ip, host) => {
+  const entry = parseLine(`${head} ${TIME} "GET / HTTP/1.1" 200 1`);
+  expect([entry.ip, entry.host]).toEqual([ip, host]);
+});
+
+test.each([
   [
     `192.0.2.1 - - ${TIME} "GET /a?b=1 HTTP/1.1" 304 -`,
     { ip: "192.0.2.1", at: AT, path: "/a", query: "?b=1", status: 304, bytes: 0, headers: {} },

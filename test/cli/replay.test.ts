@@ -159,7 +159,7 @@ tiers:
     "2 refused",
     "1 of those get 401",
     "as if enforced",
-    "--tier: pro.",
+    "in these tiers: pro.",
     "never fill: slots.",
     "no asn",
   ])
@@ -185,7 +185,7 @@ test.each([
     1,
     "log:1  not in the common, combined or Logpush format: a,b\nNo request could be read from 1 line.\n",
   ],
-  ["log --html log", 2, "log is one of the files to read. Give --html another name.\n"],
+  ["--html log", 2, "log exists, and is not a web page. Give --html the name of a file to write.\n"],
 ])("replay %s fails with one message", async (args, code, stderr) => {
   expect(await replay(TWO_A_MINUTE, { log: "a,b" }, args)).toMatchObject({ code, stderr, stdout: "" });
 });

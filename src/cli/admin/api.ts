@@ -8,7 +8,7 @@ import { example, type JsonFlag } from "../output.ts";
 const TIMEOUT_MS = 30_000;
 
 export interface ApiFlags extends JsonFlag {
-  url: string;
+  url?: string;
   prefix: string;
 }
 
@@ -17,13 +17,13 @@ export function apiCommand(parent: Command, name: string, description: string, s
   return parent
     .command(name)
     .description(description)
-    .addOption(
-      new Option("--url <url>", "the gateway")
-        .env("WEIR_URL")
-        .argParser(argument(parseOrigin))
-        .makeOptionMandatory(),
+    .addOption(new Option("--url <url>", "the gateway").env("WEIR_URL").argParser(argument(parseOrigin)))
+    .option(
+      "--prefix <path>",
+      "the policy's prefix",
+      (path) => `/${path.replace(/^\/+|\/+$/g, "")}`,
+      "/_weir",
     )
-    .option("--prefix <path>", "the policy's prefix", "/_weir")
     .option("--json", "print JSON")
     .addHelpText("after", `\nThe token comes from ADMIN_TOKEN.\n${example(sample)}`);
 }
@@ -43,59 +43,71 @@ interface Call {
   headers?: Record<string, string>;
 }
 
+interface Problem {
+  detail?: string;
+  reason?: string;
+  faults?: Fault[];
+}
+
 export class Api {
   readonly #base: string;
   readonly #token: string;
+  #found?: Promise<void>;
 
   constructor({ url, prefix }: ApiFlags) {
+    if (url === undefined) throw new Failure("Name the gateway with --url, or in WEIR_URL.", 2);
     this.#token = process.env.ADMIN_TOKEN?.trim() ?? "";
     if (!/^[ -~]+$/.test(this.#token)) throw new Failure("Set ADMIN_TOKEN to the gateway's admin token.", 2);
     if (!/^https:|^http:\/\/(localhost|127\.[\d.]+|\[::1\])([:/]|$)/.test(url)) {
       throw new Failure("The admin token would travel in the clear. Use an https URL.", 2);
     }
-    this.#base = `${url.replace(/\/_weir(\/admin)?$/, "")}${prefix}/admin`;
+    this.#base = url.replace(/\/_weir(\/admin)?$/, "") + prefix;
   }
 
   async call<T>(method: string, path: string, { json, body, headers }: Call = {}): Promise<T> {
-    let status: number;
-    let text: string;
+    this.#found ??= this.#find();
+    await this.#found;
+    const { status, answer } = await this.#send(`/admin${path}`, {
+      method,
+      headers: { Authorization: `Bearer ${this.#token}`, ...headers },
+      body: body ?? JSON.stringify(json),
+    });
+    if (answer && status < 300) return answer as T;
+    const { detail = `The gateway answered ${status}.`, reason, faults = [] } = answer ?? {};
+    if (reason === "wrong-admin-token") throw new ApiFailure("The gateway does not accept this ADMIN_TOKEN.");
+    if (reason === "no-endpoint")
+      throw new ApiFailure("The admin API is off. Give the gateway an ADMIN_TOKEN secret.");
+    throw new ApiFailure(
+      faults.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join("\n") || detail,
+      reason,
+    );
+  }
+
+  /** Under a wrong prefix the origin would get the token, and its answers would pass for Weir's. */
+  async #find(): Promise<void> {
+    const { status, answer } = await this.#send("/", {});
+    if (answer?.reason === "no-endpoint" || answer?.reason === "flood") return;
+    throw new ApiFailure(`${this.#base} is not Weir's (it answered ${status}). Check the URL and --prefix.`);
+  }
+
+  async #send(path: string, init: RequestInit): Promise<{ status: number; answer: Problem | undefined }> {
     try {
-      const response = await fetch(this.#base + path, {
-        method,
-        headers: { Authorization: `Bearer ${this.#token}`, ...headers },
-        body: body ?? JSON.stringify(json),
-        redirect: "manual",
-        signal: AbortSignal.timeout(TIMEOUT_MS),
-      });
-      [status, text] = [response.status, await response.text()];
+      const signal = AbortSignal.timeout(TIMEOUT_MS);
+      const response = await fetch(this.#base + path, { ...init, redirect: "manual", signal });
+      return {
+        status: response.status,
+        answer: response.status === 204 ? {} : parseJson(await response.text()),
+      };
     } catch (error) {
       const { cause, name } = error as Error & { cause?: { code?: string; message?: string } };
       throw new ApiFailure(
         `Cannot reach ${new URL(this.#base).origin}: ${cause?.code ?? cause?.message ?? name}.`,
       );
     }
-    const answer = parseJson(status === 204 ? "{}" : text);
-    if (answer && status < 300) return answer as T;
-    const {
-      detail,
-      reason,
-      faults = [],
-    } = (answer ?? {}) as { detail?: string; reason?: string; faults?: Fault[] };
-    if (status === 401 && reason === "wrong-admin-token")
-      throw new ApiFailure("The gateway does not accept this ADMIN_TOKEN.");
-    if (!detail || detail.startsWith("Weir has no endpoint")) {
-      throw new ApiFailure(
-        `${this.#base} is not Weir's admin API (it answered ${status}). Check the URL, --prefix, and that the gateway has an ADMIN_TOKEN.`,
-      );
-    }
-    throw new ApiFailure(
-      faults.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join("\n") || detail,
-      reason,
-    );
   }
 }
 
-function parseJson(text: string): unknown {
+function parseJson(text: string): object | undefined {
   try {
     return JSON.parse(text);
   } catch {

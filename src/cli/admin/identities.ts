@@ -26,13 +26,13 @@ async function show(
     { json },
   );
   const { tier, limits, override } = standing;
-  const rows = limits.map(({ name, limit, remaining, unit, reset, banned }) => [
+  const rows = limits.map(({ name, limit, remaining, unit, reset, banned, shadow }) => [
     name,
     remaining,
     limit,
     unit,
     reset > 0 ? formatDuration(reset * 1000) : "",
-    banned ? "banned" : "",
+    [banned && "banned", shadow && "in shadow"].filter(Boolean).join(", "),
   ]);
   report(flags, standing, () =>
     [
@@ -40,23 +40,29 @@ async function show(
       rows.length > 0
         ? table([["limit", "left", "of", "unit", "whole in", ""], ...rows])
         : "It has no limit of its own.",
-      ...(override ? [`Overridden until ${override.until}: ${Object.keys(override.limits).join(", ")}`] : []),
-    ].join("\n"),
+      override &&
+        `Overridden until ${override.until}: ${Object.entries(override.limits)
+          .map((pair) => pair.join("="))
+          .join(" ")}`,
+      action !== "/reset" &&
+        limits.length > 0 &&
+        limits.every(({ limit, remaining }) => remaining === limit) &&
+        "Nothing is spent. An identity that Weir has never seen looks the same.",
+    ]
+      .filter(Boolean)
+      .join("\n"),
   );
 }
 
 async function showGateway(flags: ApiFlags): Promise<void> {
   const api = new Api(flags);
   const { revision, source } = await api.call<Edition>("GET", "/policy");
-  const { totals } = await api.call<{ totals: { allowed: number; refused: number } }>(
-    "GET",
-    "/stats?range=1h",
-  );
+  const { totals } = await api.call<{ totals: Record<string, number> }>("GET", "/stats?range=1h");
   report(
     flags,
     { revision, source, totals },
     () =>
-      `Policy: revision ${revision} (${source})\nLast hour: ${totals.allowed} allowed, ${totals.refused} refused`,
+      `Policy: revision ${revision} (${source})\nLast hour: ${totals.allowed} allowed, ${totals.refused} refused, ${totals.shadowRefused} allowed that shadow would refuse`,
   );
 }
 

@@ -1,6 +1,17 @@
 import { once } from "node:events";
-import { type AddressInfo, connect, createServer } from "node:net";
+import { type AddressInfo, createServer, Socket } from "node:net";
 import { Failure } from "../failure.ts";
+
+/** The runtime hangs up on the body of a request that it has refused. A failed write must not lose the answer that came first. */
+class Upstream extends Socket {
+  override _write(chunk: Buffer, encoding: BufferEncoding, done: () => void): void {
+    super._write(chunk, encoding, () => done());
+  }
+
+  override _writev(chunks: { chunk: Buffer; encoding: BufferEncoding }[], done: () => void): void {
+    super._writev?.(chunks, () => done());
+  }
+}
 
 /**
  * The port that callers use. It opens only once the policy is in force. And workerd by itself notices
@@ -8,7 +19,7 @@ import { Failure } from "../failure.ts";
  */
 export async function openFront(port: number, runtime: URL): Promise<string> {
   const server = createServer({ noDelay: true }, (client) => {
-    const upstream = connect({ host: runtime.hostname, port: Number(runtime.port), noDelay: true });
+    const upstream = new Upstream().connect(Number(runtime.port), runtime.hostname).setNoDelay();
     client.pipe(upstream, { end: false });
     upstream.pipe(client);
     client.on("error", () => undefined).on("close", () => upstream.destroyed || upstream.resetAndDestroy());

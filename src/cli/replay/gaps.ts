@@ -67,10 +67,7 @@ export function gapsOf({ policy, shapes }: Plans, logged: Set<string>): string[]
   );
   const unmet = tiers.map(({ name }) => name).filter((name) => !met.has(name) && name !== ANONYMOUS);
   const gaps: [string[], string][] = [
-    [
-      unmet,
-      "A log has no keys or tokens, so no caller was in these tiers. Put every address in one with --tier",
-    ],
+    [unmet, "A log has no keys or tokens, so unless --tier names one, no caller is in these tiers"],
     [
       limitsThat(({ rule }) => rule.algorithm === "concurrency"),
       "Requests are taken to end at once, so these never fill",

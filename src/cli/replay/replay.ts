@@ -1,8 +1,7 @@
-import { statSync, writeFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import { printable } from "../../policy/fault.ts";
 import { compilePolicy, type Policy } from "../../policy/policy.ts";
-import { Failure, fileFailure } from "../failure.ts";
+import { Failure } from "../failure.ts";
 import { counted, type JsonFlag, report, table } from "../output.ts";
 import { readPolicy, requireTier } from "../policy-file.ts";
 import { printDecisions } from "./decisions.ts";
@@ -10,6 +9,7 @@ import { gapsOf } from "./gaps.ts";
 import { Plans } from "./plans.ts";
 import { clearProgress } from "./progress.ts";
 import { pageOf } from "./report/page.ts";
+import { refuseToOverwrite, writePage } from "./report/page-file.ts";
 import { describeSample, headline, sectionsOf } from "./report/sections.ts";
 import { comparisonOf, type Summary, summaryOf } from "./report/summary.ts";
 import { runOf } from "./run.ts";
@@ -43,12 +43,6 @@ async function plansFor(file: string, tier: string): Promise<Plans> {
   return new Plans(enforced(policy), tier);
 }
 
-function refuseToOverwrite(page: string, inputs: string[]): void {
-  const [target, ...sources] = [page, ...inputs].map((file) => statSync(file, { throwIfNoEntry: false }));
-  if (target?.isFile() && sources.some((source) => source?.ino === target.ino && source.dev === target.dev))
-    throw new Failure(`${page} is one of the files to read. Give --html another name.`, 2);
-}
-
 async function readTraffic(files: string[], all: Plans[]): Promise<Traffic> {
   const traffic = new Traffic();
   for (const file of files) {
@@ -75,7 +69,7 @@ export async function replay(logs: string[], flags: ReplayFlags): Promise<void> 
   if (logs.length === 0 && process.stdin.isTTY) throw new Failure("Name a log, or pipe one in.", 2);
   for (const flag of THRIFTY_HEAP) setFlagsFromString(flag);
   const { policy, compare, html, tier } = flags;
-  if (html) refuseToOverwrite(html, [...logs, policy, compare ?? policy]);
+  if (html) await refuseToOverwrite(html);
   const plans = await plansFor(policy, tier);
   const other = compare === undefined ? undefined : await plansFor(compare, tier);
   try {
@@ -98,13 +92,5 @@ export async function replay(logs: string[], flags: ReplayFlags): Promise<void> 
     if (html) writePage(html, pageOf(summary, policy));
   } finally {
     clearProgress();
-  }
-}
-
-function writePage(file: string, page: string): void {
-  try {
-    writeFileSync(file, page);
-  } catch (error) {
-    throw fileFailure("write", file, error);
   }
 }

@@ -1,15 +1,16 @@
 import type { LimitStatus } from "../../policy/gauge.ts";
 import { h } from "./dom.ts";
 import { count, duration, moment } from "./format.ts";
-import { badge, bar, empty } from "./parts.ts";
+import { badge, bar, empty, muted } from "./parts.ts";
 
 const NEARLY_USED = 0.8;
 
-function gauge({ name, unit, limit, remaining, reset, banned }: LimitStatus): HTMLElement {
+function gauge({ name, unit, limit, remaining, reset, banned, shadow }: LimitStatus): HTMLElement {
   const used = Math.max(0, limit - remaining);
   const share = limit > 0 ? used / limit : 1;
+  const closed = limit === 0;
   const tone = banned || share >= 1 ? "refused" : share >= NEARLY_USED ? "shadow" : "allowed";
-  const state = banned ? "Banned" : limit === 0 ? "Not included" : share >= 1 ? "Used up" : "Running low";
+  const state = banned ? "Banned" : closed ? "Not included" : share >= 1 ? "Used up" : "Running low";
   const meter = h(
     "div",
     { role: "meter", "aria-label": name, "aria-valuemax": limit, "aria-valuenow": used },
@@ -19,10 +20,17 @@ function gauge({ name, unit, limit, remaining, reset, banned }: LimitStatus): HT
   return h(
     "div",
     { class: "gauge" },
-    h("div", { class: "spread" }, h("h3", {}, name), tone !== "allowed" && badge(state, tone)),
-    h("p", {}, h("b", {}, count(remaining)), ` of ${count(limit)} ${unit} left`),
-    meter,
-    h("small", { class: "spread" }, h("span", {}, `${count(used)} used`), reset > 0 && resets),
+    h(
+      "div",
+      { class: "spread" },
+      h("h3", {}, shadow ? `${name} (in shadow)` : name),
+      tone !== "allowed" && badge(state, tone),
+    ),
+    closed
+      ? muted("This tier cannot make such requests.")
+      : h("p", {}, h("b", {}, count(remaining)), ` of ${count(limit)} ${unit} left`),
+    !closed && meter,
+    !closed && h("small", { class: "spread" }, h("span", {}, `${count(used)} used`), reset > 0 && resets),
   );
 }
 

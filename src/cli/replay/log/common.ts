@@ -1,9 +1,10 @@
+import { clientOf } from "./client.ts";
 import { isTime, type Parsed, parseRfc3339, splitTarget } from "./entry.ts";
 
 const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;
-/** The common format, after a virtual host if there is one, and then the combined format's two fields. */
+/** Whatever comes before the time, the rest of the common format, and then the combined format's two fields. */
 const LINE = new RegExp(
-  String.raw`^(?:([\w.-]+):\d+ +(?!- ))?\[?([\w.:-]{1,253})(?:%\w+)?\]?,?[ \t].{0,300}?\[([^\]]{1,40})\]\s+${QUOTED}\s+(\d{3}|-)\s+(\d{1,15}|-)(?:\s+${QUOTED}\s+${QUOTED})?(?!\S)`,
+  String.raw`^(.{1,600}?)\s\[([^[\]]{1,40})\]\s+${QUOTED}\s+(\d{3}|-)\s+(\d{1,15}|-)(?:\s+${QUOTED}\s+${QUOTED})?(?!\S)`,
 );
 const REQUEST = /^([A-Za-z][\w-]{0,31}) +(\S.*) HTTP\/[\d.]+$|^([A-Z]{3,10}) (\/\S*)$/;
 const TIME =
@@ -47,15 +48,17 @@ const headerOf = (text: string): string | null =>
 export function parseCommon(line: string): Parsed {
   const fields = LINE.exec(line);
   if (!fields) return "not in the common, combined or Logpush format";
-  const [, virtualHost = "", ip = "", time = "", request = "", status, bytes, referer, agent = ""] = fields;
+  const [, head = "", time = "", request = "", status, bytes, referer, agent = ""] = fields;
+  const client = clientOf(head);
+  if (!client) return "no client address comes before the time";
   const at = timeOf(time);
   if (!isTime(at)) return "the time is not like 29/Jan/2025:00:00:13 +0000";
   const [, named, written, method = named, target = written] = REQUEST.exec(request) ?? [];
   if (!method || !target) return "the request is not HTTP";
-  const { host = virtualHost, path, query } = splitTarget(unescaped(target, (hex) => `%${hex}`));
+  const { host = client.host, path, query } = splitTarget(unescaped(target, (hex) => `%${hex}`));
   return {
     at,
-    ip: ip.includes(":") ? ip.replace(/^([\d.]+):\d+$/, "$1") : ip,
+    ip: client.ip,
     method: method.toUpperCase(),
     host,
     path,

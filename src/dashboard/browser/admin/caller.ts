@@ -26,6 +26,7 @@ export function openCaller(admin: Admin, identity: string): void {
     show(await admin<Profile>(`${base}${path}`, call));
     status.textContent = done;
     status.scrollIntoView({ block: "nearest" });
+    if (document.activeElement === document.body) body.querySelector("button")?.focus();
   };
 
   function show(profile: Profile): void {
@@ -40,6 +41,9 @@ export function openCaller(admin: Admin, identity: string): void {
         button("Reset usage", () => attempt(alert, reset), { "data-key": "reset" }),
       ),
       gauges(profile.limits),
+      profile.limits.length > 0 &&
+        profile.limits.every(({ limit, remaining }) => remaining === limit) &&
+        muted("Nothing is spent. An identity that Weir has never seen looks the same."),
       profile.override &&
         h(
           "div",
@@ -64,9 +68,16 @@ function overrideForm({ limits, override }: Profile, change: Change): HTMLElemen
   const name = h("select", {}, ...limits.map((limit) => h("option", {}, limit.name)));
   const amount = h("input", { type: "number", min: 0, step: 1, required: true, "data-key": "amount" });
   const span = h("select", {}, ...Object.entries(SPANS).map(([value, text]) => h("option", { value }, text)));
+  // An override has one end, so adding a number to it must not move that unasked.
+  if (override)
+    span.prepend(h("option", { value: "", selected: true }, `All until ${moment(override.until)}`));
+  const restOfOverride = (): string => `${Math.max(1, Date.parse(override?.until ?? "") - Date.now())}ms`;
   const grant = (): Promise<void> => {
     // An override replaces the one before it, so that one's other numbers are sent again.
-    const json = { limits: { ...override?.limits, [name.value]: amount.valueAsNumber }, for: span.value };
+    const json = {
+      limits: { ...override?.limits, [name.value]: amount.valueAsNumber },
+      for: span.value || restOfOverride(),
+    };
     return change("/override", { method: "PUT", json }, "The override is in force.");
   };
   const submit = h("button", { class: "primary", "data-key": "grant" }, "Grant override");

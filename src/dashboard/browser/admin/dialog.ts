@@ -5,7 +5,11 @@ export function openDialog(title: string, ...children: Child[]): HTMLDialogEleme
   const close = button("×", () => dialog.close(), { class: "quiet close", "aria-label": "Close" });
   const top = h("div", { class: "spread" }, h("h2", {}, h("bdi", {}, title)), close);
   const dialog = h("dialog", { "aria-label": title }, h("div", { class: "stack" }, top, ...children));
-  dialog.addEventListener("close", () => dialog.remove());
+  dialog.addEventListener("close", () => {
+    dialog.remove();
+    // The button that opened it may have gone with what it removed.
+    if (document.activeElement === document.body) document.querySelector("h1")?.focus();
+  });
   document.body.append(dialog);
   dialog.showModal();
   return dialog;

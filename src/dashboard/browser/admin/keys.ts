@@ -41,7 +41,12 @@ export function keysView(admin: Admin): HTMLElement {
   }
 
   const row = (key: Key): Child[] => [
-    callerButton(admin, key.identity, key.id),
+    h(
+      "div",
+      {},
+      callerButton(admin, key.identity, key.id),
+      h("small", { class: "short-id" }, key.id.slice(0, 8)),
+    ),
     badge(key.tier),
     h("code", {}, key.id),
     moment(key.createdAt),

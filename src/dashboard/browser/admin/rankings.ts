@@ -39,7 +39,7 @@ function ranking<Row extends Counts>(
 
 /** Who and what the traffic and the refusals come from. */
 export function rankings(admin: Admin, report: Report): HTMLElement[] {
-  const { limits, topCallers, topRefused, routes, tiers } = report;
+  const { limits, topCallers, topRefused, routes, tiers, totals } = report;
   const named = ({ name }: { name: string }): HTMLElement => h("span", { class: "name", title: name }, name);
   const caller =
     (list: string) =>
@@ -47,15 +47,22 @@ export function rankings(admin: Admin, report: Report): HTMLElement[] {
       callerButton(admin, identity, `${list} ${identity}`);
   return [
     ranking(["Limits that refuse most", "Limit", "Nothing was refused"], limits, REFUSED, named),
-    ranking(["What shadow would refuse", "Limit", "No shadow limit was passed"], limits, SHADOW, named),
+    ranking(["What shadow would refuse", "Limit", "Shadow would refuse nothing"], limits, SHADOW, named),
     ranking(["Tiers", "Tier", "No requests"], tiers, REQUESTS, named),
     ranking(["Top callers", "Identity", "No callers"], topCallers, REQUESTS, caller("top")),
-    ranking(
-      ["Most refused callers", "Identity", "Nobody was refused"],
-      topRefused,
-      REFUSED,
-      caller("refused"),
-    ),
+    totals.shadowRefused > totals.refused
+      ? ranking(
+          ["Callers that shadow would refuse", "Identity", "Nobody"],
+          topRefused,
+          SHADOW,
+          caller("refused"),
+        )
+      : ranking(
+          ["Most refused callers", "Identity", "Nobody was refused"],
+          topRefused,
+          REFUSED,
+          caller("refused"),
+        ),
     ranking(["Routes", "Route", "No requests"], routes, REQUESTS, named),
   ];
 }

@@ -77,7 +77,11 @@ function liveReport(admin: Admin, range: Range): HTMLElement {
           )
         : empty("Statistics are off", "Remove stats: false from the policy to keep them."),
     );
-    fill(warning, degraded > 0 && `Decided by onFailure, as a limiter object failed: ${count(degraded)}.`);
+    fill(
+      warning,
+      degraded > 0 &&
+        `A limiter object did not answer for ${count(degraded)} of these requests, so the policy's onFailure decided them.`,
+    );
     fill(figures, ...tiles(report));
     fill(lists, ...rankings(admin, report));
     traffic.show(barsOf(report, ["allowed", "refused"]));

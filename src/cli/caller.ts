@@ -1,0 +1,20 @@
+import { unverifiedCaller } from "../identity/credentials.ts";
+import { addressIdentity, UNKNOWN_ADDRESS } from "../policy/address.ts";
+import type { Caller, Facts } from "../policy/facts.ts";
+import type { Policy } from "../policy/policy.ts";
+
+/** Away from the gateway no key or token can be checked. So a caller is what an unverified source names, or else its address in `tier`. */
+export function keylessCaller(
+  policy: Policy,
+  { ip, query, header }: Pick<Facts, "ip" | "query" | "header">,
+  tier: string,
+): Caller {
+  for (const source of policy.identity) {
+    if (source.from === "api-key" || source.from === "jwt") continue;
+    const caller = unverifiedCaller(source, { get: header }, query);
+    if (caller) return caller;
+  }
+  const address = addressIdentity(ip, policy.ipv6Prefix);
+  // Some servers log a host's name in place of its address.
+  return { identity: address === UNKNOWN_ADDRESS ? `ip:${ip}` : address, tier, verified: false };
+}

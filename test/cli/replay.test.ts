@@ -81,7 +81,9 @@ deny: /admin`;
 test("a caller that was long away is remembered", async () => {
   const others = Array.from({ length: 10_100 }, () => ({ ip: "192.0.2.9", second: 1 }));
   const log = logOf([{}, {}, ...others, { second: 2 }, { second: 60 }]);
-  const { decisions } = await replay(TWO_A_MINUTE, { log }, "log --decisions");
+  // The limit that all share makes the replay take callers together.
+  const policy = TWO_A_MINUTE.replace("rate:", "all: { limit: 99, per: 1m, by: method }, rate:");
+  const { decisions } = await replay(policy, { log }, "log --decisions");
   expect(decisions.slice(-2)).toMatchObject([
     { allowed: false, retryAfter: 58 },
     { allowed: true, remaining: 1 },

@@ -1,40 +1,64 @@
 import { pipeline } from "node:stream/promises";
 import { gaugeOf, gaugesOf, retrySeconds, tightest } from "../../policy/gauge.ts";
-import { type Decision, refuses } from "./decide.ts";
-
+import { refuses } from "./decide.ts";
 import { clearProgress } from "./progress.ts";
 import { decisionsOf } from "./run.ts";
 import type { Scene } from "./scene.ts";
+import { surveyOf } from "./survey.ts";
 
 const BATCH_LENGTH = 65_536;
 
-/** `null` where the header would be absent. */
-function wordsOf({ allowed, standings }: Decision): object {
-  const refusing = standings.filter((standing) => refuses(standing) && !standing.limit.shadow);
-  const worst = tightest(refusing.map(gaugeOf));
-  return {
-    allowed,
-    violated: [...new Set(refusing.map(({ limit }) => limit.name))],
-    remaining: tightest(gaugesOf(standings))?.remaining ?? null,
-    retryAfter: worst?.verdict === "later" ? retrySeconds(worst.resetMs) : null,
-  };
+/** Every object but the global ones that never refuse, which show in no header. */
+function objectsThatShow(scene: Scene): Uint8Array {
+  const { contested } = surveyOf(scene);
+  const asked = new Uint8Array(contested.length).fill(1);
+  for (const { where } of scene.plans.shapes.flatMap(({ asks }) => asks.flat()))
+    if (where !== "caller" && "place" in where) asked[where.place] = contested[where.place] ?? 1;
+  return asked;
+}
+
+/** Decides every request, and returns what words one's decision as JSON members. */
+function decideAll(scene: Scene): (request: number) => string {
+  const { length } = scene.order;
+  const [verdictOf, remaining, retryAfter] = [
+    new Uint32Array(length),
+    new Float64Array(length),
+    new Uint32Array(length),
+  ];
+  const numbers = new Map<string, number>();
+  for (const { request, allowed, standings } of decisionsOf(scene, objectsThatShow(scene))) {
+    const refusing = allowed
+      ? []
+      : standings.filter((standing) => refuses(standing) && !standing.limit.shadow);
+    const verdict = allowed
+      ? '"allowed":true,"violated":[]'
+      : `"allowed":false,"violated":${JSON.stringify([...new Set(refusing.map(({ limit }) => limit.name))])}`;
+    if (!numbers.has(verdict)) numbers.set(verdict, numbers.size);
+    const worst = tightest(refusing.map(gaugeOf));
+    verdictOf[request] = numbers.get(verdict) ?? 0;
+    remaining[request] = tightest(gaugesOf(standings))?.remaining ?? -1;
+    retryAfter[request] = worst?.verdict === "later" ? retrySeconds(worst.resetMs) : 0;
+  }
+  const verdicts = [...numbers.keys()];
+  // `null` where the header would be absent.
+  return (request) =>
+    `${verdicts[verdictOf[request] ?? 0]},"remaining":${remaining[request] === -1 ? null : remaining[request]},"retryAfter":${retryAfter[request] || null}`;
 }
 
 /** One JSON line a request, in time order, no faster than they are read. */
 export async function printDecisions(scene: Scene, namesFiles: boolean): Promise<void> {
-  const { traffic } = scene;
+  const { traffic, order } = scene;
+  const wordsOf = decideAll(scene);
+  clearProgress();
   function* batches(): Generator<string> {
     let batch = "";
-    for (const decision of decisionsOf(scene)) {
-      const { request } = decision;
-      const file = namesFiles ? traffic.fileOf(request) : undefined;
-      batch += `${JSON.stringify({ file, line: traffic.lines.at(request), ...wordsOf(decision) })}\n`;
+    for (const request of order) {
+      const file = namesFiles ? `"file":${JSON.stringify(traffic.fileOf(request))},` : "";
+      batch += `{${file}"line":${traffic.lines.at(request)},${wordsOf(request)}}\n`;
       if (batch.length < BATCH_LENGTH) continue;
-      if (process.stdout.isTTY) clearProgress();
       yield batch;
       batch = "";
     }
-    clearProgress();
     yield batch;
   }
   await pipeline(batches, process.stdout, { end: false });

@@ -1,7 +1,6 @@
 import { Ledger } from "../../engine/ledger.ts";
 import type { Store } from "../../engine/store.ts";
 import type { Plans } from "./plans.ts";
-import type { Scene } from "./scene.ts";
 
 /** A ledger stays open if it is needed again within this many requests, so no more than that are open. */
 const SOON = 10_000;
@@ -20,13 +19,13 @@ export class Ledgers {
   readonly #plans: Plans;
   readonly #open = new Map<number, Open>();
   readonly #stored = new Map<number, string>();
-  /** By position in time: a bit for each ask whose object is needed again soon. */
+  /** By position in the order: a bit for each ask whose object is needed again soon. */
   readonly #neededSoon: Uint8Array;
   /** By object: one more than the position of its last request. */
   readonly #end: Uint32Array;
 
   /** Objects that `asked` does not mark have no ledger. */
-  constructor({ plans, order }: Scene, asked?: Uint8Array) {
+  constructor(plans: Plans, order: Uint32Array, asked: Uint8Array) {
     this.#plans = plans;
     this.#neededSoon = new Uint8Array(order.length);
     this.#end = new Uint32Array(plans.places.count);
@@ -36,7 +35,7 @@ export class Ledgers {
       let bits = 0;
       plans.shapeOf(request).asks.forEach((steps, index) => {
         const object = plans.objectOf(request, steps);
-        if (asked && !asked[object]) return;
+        if (!asked[object]) return;
         const nextAt = next[object] ?? 0;
         if (nextAt === 0) this.#end[object] = position + 1;
         else if (nextAt - position <= SOON && index < MOST_ASKS) bits |= 1 << index;

@@ -4,7 +4,8 @@ import { capacityOf, type Rule, withLimit } from "../../engine/rule.ts";
 import { NO_STORE } from "../../engine/store.ts";
 import type { Limit } from "../../policy/limit/limit.ts";
 import { MAX_UNITS } from "../../policy/values.ts";
-import type { Plans, Step } from "./plans.ts";
+import { groupByPlace } from "./grouping.ts";
+import type { Step } from "./plans.ts";
 import type { Scene } from "./scene.ts";
 
 /** Calls `visit` for each request of one counter in time order, until it returns false. */
@@ -22,7 +23,9 @@ export function findNeeds(
   const { rule } = limit;
   const steps = plans.shapes.map(({ asks }) => asks.flat().filter((step) => step.limit === limit));
   const stepsOf = (request: number): Step[] => steps[plans.shapeOf(request).number] ?? [];
-  const { requests, ends } = groupByPlace(order, plans, stepsOf);
+  const { requests, ends } = groupByPlace(order, plans.places.count, (request, add) => {
+    for (const step of stepsOf(request)) add(request, plans.placeOf(request, step));
+  });
   const needOf = rule.algorithm.endsWith("bucket") ? bucketNeed : windowNeed;
   ends.forEach((end, place) => {
     const start = ends[place - 1] ?? 0;
@@ -37,36 +40,6 @@ export function findNeeds(
     };
     if (end > start) onNeed(place, rule.algorithm === "concurrency" ? 1 : needOf(rule, demand));
   });
-}
-
-/** A counting sort, so each place's requests stay in time order. `ends` says where each place's stop. */
-function groupByPlace(
-  order: Uint32Array,
-  plans: Plans,
-  stepsOf: (request: number) => Step[],
-): { requests: Uint32Array; ends: Uint32Array } {
-  const ends = new Uint32Array(plans.places.count);
-  const advance = (visit: (request: number, slot: number) => void): void => {
-    for (const request of order) {
-      for (const step of stepsOf(request)) {
-        const place = plans.placeOf(request, step);
-        const slot = ends[place] ?? 0;
-        ends[place] = slot + 1;
-        visit(request, slot);
-      }
-    }
-  };
-  advance(() => undefined);
-  let total = 0;
-  ends.forEach((count, place) => {
-    ends[place] = total;
-    total += count;
-  });
-  const requests = new Uint32Array(total);
-  advance((request, slot) => {
-    requests[slot] = request;
-  });
-  return { requests, ends };
 }
 
 /** What a window counts does not depend on its limit, so one pass finds the peak. */

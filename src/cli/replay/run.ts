@@ -1,5 +1,6 @@
 import type { Limit } from "../../policy/limit/limit.ts";
 import { type Decision, decide, refuses } from "./decide.ts";
+import { quickestOrder } from "./grouping.ts";
 import { Ledgers } from "./ledgers.ts";
 import { showProgress } from "./progress.ts";
 import type { Scene } from "./scene.ts";
@@ -15,10 +16,10 @@ export interface Run {
   enough: Survey["enough"];
 }
 
-/** Decides each request in turn, by the objects that `asked` marks, or else by all. */
-export function* decisionsOf(scene: Scene, asked?: Uint8Array): Generator<Decision> {
-  const { order } = scene;
-  const ledgers = new Ledgers(scene, asked);
+/** Decides each request by the objects that `asked` marks. Each object sees its requests in time order. */
+export function* decisionsOf(scene: Scene, asked: Uint8Array): Generator<Decision> {
+  const order = quickestOrder(scene, asked);
+  const ledgers = new Ledgers(scene.plans, order, asked);
   for (let position = 0; position < order.length; position++) {
     const request = order[position] ?? 0;
     yield decide(request, scene, ledgers);

@@ -6,6 +6,9 @@ import { type Endpoint, turnAway } from "./context.ts";
 
 const encoder = new TextEncoder();
 
+/** Empty while the admin API is off. */
+export const adminTokenOf = ({ env }: Exchange): string => env.ADMIN_TOKEN?.trim() ?? "";
+
 /** Compares hashes, so that neither the token's length nor its content shows in the time taken. */
 function hasToken({ headers }: Exchange, token: string): boolean {
   const offered = /^bearer\s+(.+)$/i.exec(headers.get("authorization") ?? "")?.[1] ?? "";
@@ -14,7 +17,7 @@ function hasToken({ headers }: Exchange, token: string): boolean {
 
 export const requireToken: MiddlewareHandler<Endpoint> = async (context, next) => {
   const exchange = context.env;
-  const token = exchange.env.ADMIN_TOKEN?.trim();
+  const token = adminTokenOf(exchange);
   if (!token) return context.notFound();
   const { wrongTokens } = exchange.isolate;
   // The right token waits too, or the answer would still tell a guess from a hit.

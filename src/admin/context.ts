@@ -3,7 +3,8 @@ import type * as z from "zod";
 import { answerProblem } from "../gateway/answer.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { type Problem, retryAfterOf } from "../gateway/problem.ts";
-import { type Fault, formatPath } from "../policy/fault.ts";
+import { type Fault, formatPath, quote, suggest } from "../policy/fault.ts";
+import type { Policy } from "../policy/policy.ts";
 import { decodeText } from "../policy/text.ts";
 import { validate } from "../policy/validate.ts";
 import { log, logFault } from "../runtime/log.ts";
@@ -33,6 +34,11 @@ export function badInput(what: string, faults: Fault[]): Rejection {
   const more = faults.length > 1 ? ` (${faults.length - 1} more in "faults")` : "";
   const detail = `The ${what} is not valid. ${first?.path ? `${first.path}: ` : ""}${first?.message}${more}`;
   return new Rejection(400, "bad-input", detail, { faults });
+}
+
+export function noSuchTier(what: string, { tiers }: Policy, tier: string): Rejection {
+  const message = `The policy has no tier ${quote(tier)}. ${suggest(tier, [...tiers.byName.keys()])}`;
+  return badInput(what, [{ path: "tier", message }]);
 }
 
 /** Answers a caller that is turned away from an endpoint, and logs it like any other refusal. */

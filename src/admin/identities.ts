@@ -7,8 +7,8 @@ import { type Exchange, factsOf } from "../gateway/exchange.ts";
 import { callerOfRecord } from "../identity/api-keys.ts";
 import type { Operation } from "../limiter/protocol.ts";
 import { addressIdentity, parseAddress } from "../policy/address.ts";
-import { ANONYMOUS, type Caller } from "../policy/facts.ts";
-import { type Fault, formatPath, quote, suggest } from "../policy/fault.ts";
+import { ANONYMOUS, type Caller, isVerified } from "../policy/facts.ts";
+import { type Fault, formatPath, suggest } from "../policy/fault.ts";
 import { statusOf } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
 import { excessOf } from "../policy/limit/rule.ts";
@@ -18,7 +18,7 @@ import type { Policy } from "../policy/policy.ts";
 import { strictMap } from "../policy/validate.ts";
 import { duration, name, units } from "../policy/values.ts";
 import { log } from "../runtime/log.ts";
-import { badInput, type Endpoint, inKv, limiterUnavailable, readJson } from "./context.ts";
+import { badInput, type Endpoint, inKv, limiterUnavailable, noSuchTier, readJson } from "./context.ts";
 import { peekGauges } from "./status.ts";
 
 const overrideSchema = strictMap({
@@ -45,10 +45,7 @@ async function operate({ env: exchange, req }: Context<Endpoint>, operation: Ope
   const { isolate, link, policy } = exchange;
   const identity = identityOf(req.param("identity") ?? "", policy);
   const named = req.query("tier");
-  if (named !== undefined && !policy.tiers.byName.has(named)) {
-    const message = `The policy has no tier ${quote(named)}. ${suggest(named, [...policy.tiers.byName.keys()])}`;
-    throw badInput("query", [{ path: "tier", message }]);
-  }
+  if (named !== undefined && !policy.tiers.byName.has(named)) throw noSuchTier("query", policy, named);
   const profile = (await isolate.limiters.operate(link, identityObject(identity), operation))?.profile;
   if (!profile) throw limiterUnavailable();
   if (operation.op !== "profile") log(`identity-${operation.op}`, { identity, override: profile.override });
@@ -74,7 +71,7 @@ function identityOf(text: string, { ipv6Prefix }: Policy): string {
 
 /** A key's record knows the tier as it is now. Without one, the object knows it as it last was. */
 async function callerOf({ env }: Exchange, identity: string, profile: Profile): Promise<Caller> {
-  const verified = !/^(ip|unverified):/.test(identity);
+  const verified = isVerified(identity);
   const record = verified ? await inKv(findKeyOf(env.WEIR_KV, identity.replace(/^verified:/, ""))) : null;
   return record ? callerOfRecord(record) : { identity, tier: profile.tier ?? ANONYMOUS, verified };
 }

@@ -1,3 +1,4 @@
+import { bytesToHex } from "@noble/hashes/utils.js";
 import { Hono } from "hono";
 import { type KeyRecord, keyChangeSchema, keyIdOf, newKeySchema } from "../config/key-record.ts";
 import { deleteKey, listKeys, readKey, writeKey } from "../config/key-store.ts";
@@ -5,8 +6,7 @@ import { answerJson } from "../gateway/answer.ts";
 import { corsFields } from "../gateway/cors.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { digest } from "../policy/digest.ts";
-import { quote, suggest } from "../policy/fault.ts";
-import { badInput, type Endpoint, inKv, Rejection, readJson } from "./context.ts";
+import { type Endpoint, inKv, noSuchTier, Rejection, readJson } from "./context.ts";
 import { latestEdition } from "./policy.ts";
 
 export const keyRoutes = new Hono<Endpoint>()
@@ -68,8 +68,7 @@ function shown({ hash, ...record }: KeyRecord): Record<string, unknown> {
 }
 
 function newKey(): string {
-  const bytes = crypto.getRandomValues(new Uint8Array(24));
-  return `weir_${Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+  return `weir_${bytesToHex(crypto.getRandomValues(new Uint8Array(24)))}`;
 }
 
 /** A mistyped tier would quietly make a paying caller anonymous. */
@@ -77,8 +76,7 @@ async function checkTier(exchange: Exchange, tier: string): Promise<void> {
   if (exchange.policy.tiers.byName.has(tier)) return;
   const { policy } = await latestEdition(exchange);
   if (policy.document.tiers === undefined || policy.tiers.byName.has(tier)) return;
-  const message = `The policy has no tier ${quote(tier)}. ${suggest(tier, [...policy.tiers.byName.keys()])}`;
-  throw badInput("key", [{ path: "tier", message }]);
+  throw noSuchTier("key", policy, tier);
 }
 
 async function find({ env, isolate }: Exchange, id: string): Promise<KeyRecord | null> {

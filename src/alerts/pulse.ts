@@ -1,4 +1,5 @@
 import type { Alert } from "../policy/alert.ts";
+import { isVerified } from "../policy/facts.ts";
 import type { Gauge } from "../policy/gauge.ts";
 import type { Background } from "../runtime/background.ts";
 import { deliver, Flusher } from "../runtime/flusher.ts";
@@ -33,9 +34,6 @@ export interface Pulse {
 }
 
 export const noTraffic = (): Traffic => ({ requests: 0, refused: 0, succeeded: 0, degraded: 0 });
-
-/** Anyone can be any number of these, so they get less room than callers with a key or token. */
-export const isNameless = (identity: string): boolean => /^(ip|unverified):/.test(identity);
 
 /** The least share that some alert wants to hear of. */
 export function nearShareOf(alerts: Alert[]): number | undefined {
@@ -84,7 +82,7 @@ export class PulseTaker {
     // Well below, as after a reset or an override. Just below would start and end the alert over and over.
     const hasFallen = limit.by.label === "identity" && share < 0.8 * nearFrom;
     const key = `${limit.name} ${identity}`;
-    const room = share >= nearFrom && !isNameless(identity) ? 2 * MAX_CALLERS : MAX_CALLERS;
+    const room = share >= nearFrom && isVerified(identity) ? 2 * MAX_CALLERS : MAX_CALLERS;
     if ((share >= nearFrom || hasFallen) && (this.#quotas.size < room || this.#quotas.has(key)))
       this.#quotas.set(key, { identity, limit: limit.name, share, at, resetAt });
   }

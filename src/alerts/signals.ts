@@ -1,5 +1,6 @@
 import type { Alert } from "../policy/alert.ts";
-import { isNameless, nearShareOf, noTraffic, type Pulse, type QuotaUse, type Traffic } from "./pulse.ts";
+import { isVerified } from "../policy/facts.ts";
+import { nearShareOf, noTraffic, type Pulse, type QuotaUse, type Traffic } from "./pulse.ts";
 
 const SLOT_MS = 5000;
 const TRAFFIC_KEPT_MS = 2 * 3_600_000;
@@ -70,8 +71,8 @@ function nearQuotas(uses: QuotaUse[], nearFrom: number): QuotaUse[] {
   }
   const near = [...latest.values()].filter(({ share }) => share >= nearFrom);
   return [
-    ...near.filter(({ identity }) => !isNameless(identity)).slice(0, MAX_TRACKED),
-    ...near.filter(({ identity }) => isNameless(identity)).slice(0, MAX_NAMELESS),
+    ...near.filter(({ identity }) => isVerified(identity)).slice(0, MAX_TRACKED),
+    ...near.filter(({ identity }) => !isVerified(identity)).slice(0, MAX_NAMELESS),
   ];
 }
 

@@ -2,17 +2,11 @@ import { DurableObject } from "cloudflare:workers";
 import { sleep } from "../runtime/deadline.ts";
 import { logFault } from "../runtime/log.ts";
 import { decodeValue, encodeValue, POLICY_KEY } from "./format.ts";
+import type { Revision } from "./wire.ts";
 
 const KEPT_REVISIONS = 100;
 /** KV takes one write a second to a key. */
 const KV_RETRY_MS = 1100;
-
-export interface RevisionNote {
-  revision: number;
-  createdAt: string;
-  /** The revision that this one restores. */
-  rollbackOf?: number;
-}
 
 export interface Draft {
   /** The policy as JSON, already checked. */
@@ -35,7 +29,7 @@ export class PolicyBook extends DurableObject<{ WEIR_KV: KVNamespace }> {
     return this.#inTurn(async () => {
       const latest = this.#notes(1)[0]?.revision ?? 0;
       if (draft.replaces && !draft.replaces.includes(latest)) return { conflict: latest };
-      const note: RevisionNote = { revision: latest + 1, createdAt: new Date().toISOString() };
+      const note: Revision = { revision: latest + 1, createdAt: new Date().toISOString() };
       if (draft.rollbackOf !== undefined) note.rollbackOf = draft.rollbackOf;
       const value = encodeValue({ ...note, policy: JSON.parse(draft.json) });
       const { kv } = this.ctx.storage;
@@ -60,7 +54,7 @@ export class PolicyBook extends DurableObject<{ WEIR_KV: KVNamespace }> {
   }
 
   /** Newest first. */
-  revisions(): Promise<RevisionNote[]> {
+  revisions(): Promise<Revision[]> {
     return this.#inTurn(async () => this.#notes(KEPT_REVISIONS));
   }
 
@@ -78,11 +72,11 @@ export class PolicyBook extends DurableObject<{ WEIR_KV: KVNamespace }> {
     return bytes && new TextDecoder().decode(bytes);
   }
 
-  #notes(limit: number): RevisionNote[] {
+  #notes(limit: number): Revision[] {
     return [...this.ctx.storage.kv.list<string>({ prefix: "note:", reverse: true, limit })].map(
       ([, text]) => {
         const { format: _, ...note } = decodeValue(text);
-        return note as unknown as RevisionNote;
+        return note as unknown as Revision;
       },
     );
   }

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import type { Exchange } from "../gateway/exchange.ts";
 import type { Metered } from "../policy/cost.ts";
-import { MAX_UNITS, REQUESTS } from "../policy/values.ts";
+import { MAX_UNITS, unitOf } from "../policy/values.ts";
 import { callerLinks, type Markup, type Page } from "./layout.ts";
 import type { Published, PublishedLimit, PublishedRoute } from "./published.ts";
 
@@ -16,7 +16,6 @@ const METERED: Record<Metered["from"], string> = {
 };
 
 const number = (value: number): string => value.toLocaleString("en-US");
-const unitOf = (count: number, unit: string): string => (count === 1 && unit === REQUESTS ? "request" : unit);
 
 function periodOf({ per, resetDay }: PublishedLimit): string {
   if (resetDay) return `per month, from day ${resetDay}`;

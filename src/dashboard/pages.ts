@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import { html } from "hono/html";
+import { adminTokenOf } from "../admin/auth.ts";
 import type { Endpoint } from "../admin/context.ts";
 import { answerJson } from "../gateway/answer.ts";
 import type { Exchange } from "../gateway/exchange.ts";
@@ -21,7 +22,7 @@ const accepts = ({ headers }: Exchange, type: string): boolean =>
 /** None of these needs the admin token. The dashboard asks for it, and sends it to the admin API. */
 export const pages = new Hono<Endpoint>()
   .get("/admin", (context) => {
-    if (!context.env.env.ADMIN_TOKEN?.trim()) return context.notFound();
+    if (!adminTokenOf(context.env)) return context.notFound();
     const main = html`<main id="admin"></main>`;
     return answerPage(context.env, { title: "Weir", brand: "Weir", main, scripted: true });
   })

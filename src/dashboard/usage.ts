@@ -1,11 +1,11 @@
 import { html } from "hono/html";
 import { aboutCaller, historyOf } from "../admin/status.ts";
+import type { Usage } from "../config/wire.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { ANONYMOUS } from "../policy/facts.ts";
 import { statusOf } from "../policy/gauge.ts";
 import type { Source } from "../policy/source.ts";
 import { callerLinks, type Page } from "./layout.ts";
-import type { Usage } from "./wire.ts";
 
 export const usage = aboutCaller(
   async (exchange, caller, tier, gauges): Promise<Usage> => ({

@@ -59,3 +59,13 @@ export interface Settlement {
   mark: number;
   change: number;
 }
+
+export const refuses = ({ reading }: { reading: Reading }): boolean => reading.verdict !== "now";
+
+/** A change to the charge that a reading tells of, in the scope where it went. */
+export function settlementOf(
+  { charge, reading }: { charge: Charge; reading: Reading },
+  change: number,
+): Settlement {
+  return { charge: { ...charge, scope: reading.scope ?? charge.scope }, mark: reading.mark ?? 0, change };
+}

@@ -1,6 +1,7 @@
 import type { Visit } from "../engine/charge.ts";
+import { refuses } from "../engine/charge.ts";
 import type { Identified } from "../identity/identify.ts";
-import { type Admission, refuses, type Standing } from "../limiter/ask.ts";
+import type { Admission, Standing } from "../limiter/ask.ts";
 import { type Gauge, gaugeOf } from "../policy/gauge.ts";
 import type { Limit } from "../policy/limit/limit.ts";
 import { andThen, type Eventual } from "../runtime/eventual.ts";

@@ -1,5 +1,5 @@
 import { Hono, type MiddlewareHandler } from "hono";
-import { requireToken } from "../admin/auth.ts";
+import { adminTokenOf, requireToken } from "../admin/auth.ts";
 import { type Endpoint, Rejection, turnAway } from "../admin/context.ts";
 import { identityRoutes } from "../admin/identities.ts";
 import { keyRoutes } from "../admin/keys.ts";
@@ -37,7 +37,7 @@ const withinAllowance: MiddlewareHandler<Endpoint> = async ({ env: exchange, req
   const { endpointCalls } = exchange.isolate;
   const preflight = isPreflight({ method: req.method, header: (name) => exchange.headers.get(name) });
   // The admin API has its own allowance, for wrong tokens alone.
-  const isAdmin = !preflight && req.path.startsWith("/admin/") && Boolean(exchange.env.ADMIN_TOKEN?.trim());
+  const isAdmin = !preflight && req.path.startsWith("/admin/") && adminTokenOf(exchange) !== "";
   const waitMs = isAdmin ? 0 : endpointCalls.take(exchange.address);
   if (waitMs > 0)
     return turnAway(exchange, problemOf({ kind: "flood", allowance: endpointCalls.name, waitMs }));

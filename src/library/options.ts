@@ -1,7 +1,7 @@
 import { identityName } from "../config/key-record.ts";
 import { Isolate } from "../gateway/isolate.ts";
 import { type Cost, costSchema } from "../policy/cost.ts";
-import { type Attributes, type Caller, verifiedIdentity } from "../policy/facts.ts";
+import { ANONYMOUS, type Attributes, type Caller, verifiedIdentity } from "../policy/facts.ts";
 import { loadPolicyOrThrow } from "../policy/load.ts";
 import { validate } from "../policy/validate.ts";
 
@@ -28,7 +28,7 @@ export function isolateFor({ policy }: WeirOptions): Isolate {
   );
 }
 
-export function callerOf({ identity, tier = "anonymous", attributes }: Identity): Caller {
+export function callerOf({ identity, tier = ANONYMOUS, attributes }: Identity): Caller {
   const name = validate(identityName, Number.isFinite(identity) ? `${identity}` : identity);
   if ("flaws" in name) throw new TypeError(`The identity is not valid. ${name.flaws[0]?.message}`);
   return { identity: verifiedIdentity(name.value), tier, verified: true, attributes };

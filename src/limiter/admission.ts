@@ -1,5 +1,7 @@
 import type { Visit } from "../engine/charge.ts";
-import { type Admission, type Ask, isGlobal, type Link, refuses, type Standing, type Terms } from "./ask.ts";
+import { refuses } from "../engine/charge.ts";
+import type { Eventual } from "../runtime/eventual.ts";
+import { type Admission, type Ask, isGlobal, type Link, type Standing, type Terms } from "./ask.ts";
 import { type Correction, Desk, undoing } from "./desk.ts";
 import { isAnswer } from "./line.ts";
 import type { Answer, Operation } from "./protocol.ts";
@@ -22,11 +24,7 @@ export class Limiters {
   readonly #refusals = new Refusals();
 
   /** Asks each object in turn, and gives back what the earlier ones took if a later one refuses. */
-  admit<Limit extends Terms>(
-    link: Link,
-    asks: Ask<Limit>[],
-    visit?: Visit,
-  ): Admission<Limit> | Promise<Admission<Limit>> {
+  admit<Limit extends Terms>(link: Link, asks: Ask<Limit>[], visit?: Visit): Eventual<Admission<Limit>> {
     const now = Date.now();
     const remembered = this.#refusals.recall(asks, now);
     if (remembered?.verdict === "refused") return remembered;

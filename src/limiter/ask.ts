@@ -51,8 +51,6 @@ export const chargesOf = (claims: Claim[]): Charge[] => claims.map((claim) => cl
 
 export const isGlobal = ({ claims }: Ask): boolean => claims[0]?.limit.by.global === true;
 
-export const refuses = ({ reading }: Standing): boolean => reading.verdict !== "now";
-
 export function admissionOf<Limit extends Terms>(
   { object, claims }: Ask<Limit>,
   { admitted, readings, now }: Outcome,

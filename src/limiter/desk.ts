@@ -1,5 +1,5 @@
 import QuickLRU from "quick-lru";
-import type { Charge, Settlement, Visit } from "../engine/charge.ts";
+import { type Charge, settlementOf, type Visit } from "../engine/charge.ts";
 import {
   type Admission,
   type Ask,
@@ -73,7 +73,7 @@ export class Desk {
       Array.from(
         Map.groupBy(made, ({ standing }) => standing.object),
         async ([object, group]) => {
-          const settlements = group.map(settlementOf);
+          const settlements = group.map(({ standing, change }) => settlementOf(standing, change));
           const reply = group[0]?.standing.local
             ? this.#fallback.settle(object, settlements, Date.now())
             : await this.line.call(link, object, { op: "settle", settlements, visit });
@@ -121,8 +121,4 @@ export class Desk {
       true,
     );
   }
-}
-
-function settlementOf({ standing: { charge, reading }, change }: Correction): Settlement {
-  return { charge: { ...charge, scope: reading.scope ?? charge.scope }, mark: reading.mark ?? 0, change };
 }

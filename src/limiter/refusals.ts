@@ -1,5 +1,6 @@
 import QuickLRU from "quick-lru";
-import { type Admission, type Ask, type Claim, refuses, type Standing, type Terms } from "./ask.ts";
+import { refuses } from "../engine/charge.ts";
+import type { Admission, Ask, Claim, Standing, Terms } from "./ask.ts";
 
 const LONGEST_MS = 1000;
 const KINDS_AN_OBJECT = 8;

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { strictMap } from "./validate.ts";
-import { headerName, name, REQUESTS, units } from "./values.ts";
+import { headerName, name, REQUESTS, unitOf, units } from "./values.ts";
 
 const metered = z.discriminatedUnion("from", [
   strictMap({ from: z.literal("llm"), reserve: units.default(1000) }),
@@ -48,9 +48,7 @@ export const isCorrected = (amount: Amount | undefined): amount is Metered =>
 
 export function describeCost(cost: Cost): string {
   const parts = Array.from(cost, ([unit, amount]) =>
-    typeof amount === "number"
-      ? `${amount} ${amount === 1 && unit === REQUESTS ? "request" : unit}`
-      : `${unit} by ${amount.from}`,
+    typeof amount === "number" ? `${amount} ${unitOf(amount, unit)}` : `${unit} by ${amount.from}`,
   );
   return parts.join(", ");
 }

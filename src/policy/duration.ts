@@ -1,6 +1,6 @@
+import { DAY_MS } from "../engine/calendar.ts";
 import { BadValue, quote } from "./fault.ts";
 
-const DAY_MS = 86_400_000;
 const LONGEST_MS = 3660 * DAY_MS;
 
 const UNITS: [short: string, ms: number, spellings: RegExp][] = [

@@ -44,3 +44,6 @@ export const ANONYMOUS = "anonymous";
 export function verifiedIdentity(name: string): string {
   return /^(ip|unverified|verified):/.test(name) ? `verified:${name}` : name;
 }
+
+/** Whether a key or token stands behind the identity. Anyone can be any number of the others. */
+export const isVerified = (identity: string): boolean => !/^(ip|unverified):/.test(identity);

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { ANONYMOUS } from "./facts.ts";
 import { BadValue } from "./fault.ts";
 import { oneOrMore, parsedBy, strictMap } from "./validate.ts";
-import { headerName, name, parseHttpUrl, secretName } from "./values.ts";
+import { headerName, isSecure, name, parseHttpUrl, secretName } from "./values.ts";
 
 const tier = name.default(ANONYMOUS).describe("The tier of the callers that this source names.");
 
@@ -23,7 +23,7 @@ const SHARED_SECRET = ["HS256", "HS384", "HS512"];
 
 function parseJwksUrl(text: string): string {
   const url = parseHttpUrl(text);
-  if (url.protocol === "https:" || /^(localhost|127\.[\d.]+|\[::1\])$/.test(url.hostname)) return url.href;
+  if (isSecure(url)) return url.href;
   throw new BadValue("Keys fetched over http could be forged. Write an https URL.");
 }
 

@@ -10,6 +10,9 @@ export const MAX_UNITS = 999_999_999_999_999;
 
 export const REQUESTS = "requests";
 
+export const unitOf = (count: number, unit: string): string =>
+  count === 1 && unit === REQUESTS ? "request" : unit;
+
 export const units = z.int().min(0).max(MAX_UNITS);
 
 /** Of a tier, limit or unit. Names go into headers, labels and storage keys as they are. */
@@ -85,6 +88,10 @@ export function parseHttpUrl(text: string): URL {
     throw new BadValue("A policy must hold no password. Remove it from the URL.");
   return url;
 }
+
+/** Whether what is sent there is safe from others on the way: it is https, or stays on this machine. */
+export const isSecure = ({ protocol, hostname }: URL): boolean =>
+  protocol === "https:" || /^(localhost|127\.[\d.]+|\[::1\])$/.test(hostname);
 
 /** A base URL without its trailing slash, so that a path can be put straight after it. */
 export function parseOrigin(text: string): string {

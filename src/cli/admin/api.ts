@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
+import type { Key } from "../../config/wire.ts";
 import type { Fault } from "../../policy/fault.ts";
-import { parseOrigin } from "../../policy/values.ts";
+import { isSecure, parseOrigin } from "../../policy/values.ts";
 import { argument } from "../argument.ts";
 import { Failure } from "../failure.ts";
 import { example, type JsonFlag } from "../output.ts";
@@ -58,7 +59,7 @@ export class Api {
     if (url === undefined) throw new Failure("Name the gateway with --url, or in WEIR_URL.", 2);
     this.#token = process.env.ADMIN_TOKEN?.trim() ?? "";
     if (!/^[ -~]+$/.test(this.#token)) throw new Failure("Set ADMIN_TOKEN to the gateway's admin token.", 2);
-    if (!/^https:|^http:\/\/(localhost|127\.[\d.]+|\[::1\])([:/]|$)/.test(url)) {
+    if (!isSecure(new URL(url))) {
       throw new Failure("The admin token would travel in the clear. Use an https URL.", 2);
     }
     this.#base = url.replace(/\/_weir(\/admin)?$/, "") + prefix;
@@ -113,20 +114,6 @@ function parseJson(text: string): object | undefined {
   } catch {
     return undefined;
   }
-}
-
-export interface Edition {
-  revision: number;
-  source: string;
-  policy: { tiers?: object };
-}
-
-export interface Key {
-  id: string;
-  identity: string;
-  tier: string;
-  attributes: Record<string, unknown>;
-  createdAt: string;
 }
 
 export async function allKeys(api: Api, identity?: string): Promise<Key[]> {

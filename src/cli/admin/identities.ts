@@ -1,17 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
+import type { Edition, Profile } from "../../config/wire.ts";
 import { formatDuration, parseDuration } from "../../policy/duration.ts";
-import type { LimitStatus } from "../../policy/gauge.ts";
 import { argument } from "../argument.ts";
 import { Failure } from "../failure.ts";
 import { report, table } from "../output.ts";
-import { Api, type ApiFlags, apiCommand, type Edition } from "./api.ts";
-
-interface Standing {
-  identity: string;
-  tier: string;
-  limits: LimitStatus[];
-  override: { limits: Record<string, number>; until: string } | null;
-}
+import { Api, type ApiFlags, apiCommand } from "./api.ts";
 
 async function show(
   flags: ApiFlags,
@@ -20,7 +13,7 @@ async function show(
   action = "",
   json?: unknown,
 ): Promise<void> {
-  const standing = await new Api(flags).call<Standing>(
+  const standing = await new Api(flags).call<Profile>(
     method,
     `/identities/${encodeURIComponent(identity)}${action}`,
     { json },

@@ -1,13 +1,13 @@
-import { createReadStream } from "node:fs";
-import { buffer } from "node:stream/consumers";
 import { isDeepStrictEqual } from "node:util";
 import { keyIdOf } from "../../config/key-record.ts";
+import type { Edition } from "../../config/wire.ts";
 import { digest } from "../../policy/digest.ts";
 import { type Fault, formatFault } from "../../policy/fault.ts";
 import { messageOf } from "../../runtime/log.ts";
-import { Failure, fileFailure } from "../failure.ts";
+import { Failure } from "../failure.ts";
 import { counted, report } from "../output.ts";
-import { Api, ApiFailure, type ApiFlags, allKeys, type Edition } from "./api.ts";
+import { readHead } from "../read-head.ts";
+import { Api, ApiFailure, type ApiFlags, allKeys } from "./api.ts";
 import { type KeyRow, readKeyFile } from "./key-file.ts";
 
 const MAX_BYTES = 20 * 1024 * 1024;
@@ -28,9 +28,7 @@ function refuse(file: string, faults: Fault[]): void {
 /** Checks the whole file, against the gateway too, before it changes anything. */
 export async function importKeys(file: string, flags: ApiFlags & { dryRun?: boolean }): Promise<void> {
   const api = new Api(flags);
-  const bytes = await buffer(createReadStream(file, { end: MAX_BYTES })).catch((error) =>
-    Promise.reject(fileFailure("read", file, error)),
-  );
+  const bytes = await readHead(file, MAX_BYTES);
   if (bytes.length > MAX_BYTES) throw new Failure(`${file} is over 20 MB. Split it.`);
   const { rows, faults } = readKeyFile(bytes);
   if (rows.length === 0) refuse(file, faults);

@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
+import type { Key } from "../../config/wire.ts";
 import type { Attributes } from "../../policy/facts.ts";
 import { argument } from "../argument.ts";
 import { Failure } from "../failure.ts";
 import { example, report, table } from "../output.ts";
-import { Api, type ApiFlags, allKeys, apiCommand, type Key } from "./api.ts";
+import { Api, type ApiFlags, allKeys, apiCommand } from "./api.ts";
 import { attributeOf } from "./key-file.ts";
 import { importKeys } from "./key-import.ts";
 

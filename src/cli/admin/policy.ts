@@ -2,11 +2,12 @@ import { createInterface } from "node:readline/promises";
 import { type Command, InvalidArgumentError } from "commander";
 import { structuredPatch } from "diff";
 import { stringify } from "yaml";
+import type { Edition } from "../../config/wire.ts";
 import { check, findings } from "../check.ts";
 import { Failure } from "../failure.ts";
 import { report } from "../output.ts";
 import { readPolicyBytes } from "../policy-file.ts";
-import { Api, type ApiFlags, apiCommand, type Edition } from "./api.ts";
+import { Api, type ApiFlags, apiCommand } from "./api.ts";
 
 interface PushFlags extends ApiFlags {
   base?: number;

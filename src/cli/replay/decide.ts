@@ -1,4 +1,4 @@
-import type { Charge, Reading } from "../../engine/charge.ts";
+import { type Charge, type Reading, refuses, settlementOf } from "../../engine/charge.ts";
 import type { Ledger } from "../../engine/ledger.ts";
 import type { Limit } from "../../policy/limit/limit.ts";
 import type { Ledgers } from "./ledgers.ts";
@@ -20,7 +20,6 @@ export interface Decision {
   standings: Standing[];
 }
 
-export const refuses = ({ reading }: Standing): boolean => reading.verdict !== "now";
 const isSlot = ({ limit }: Standing): boolean => limit.rule.algorithm === "concurrency";
 
 /** Admits and settles one request as the gateway would, had the origin answered in no time. */
@@ -59,14 +58,9 @@ export function decide(request: number, { traffic, plans }: Scene, ledgers: Ledg
 }
 
 function settle(standing: Standing, change: number): void {
-  const { ledger, charge, reading, now } = standing;
+  const { ledger, reading, now } = standing;
   if (change === 0 || reading.mark === undefined) return;
-  const settlement = {
-    charge: { ...charge, scope: reading.scope ?? charge.scope },
-    mark: reading.mark,
-    change,
-  };
-  standing.reading = ledger.settle([settlement], now).readings[0] ?? reading;
+  standing.reading = ledger.settle([settlementOf(standing, change)], now).readings[0] ?? reading;
 }
 
 const undo = (standing: Standing): void => settle(standing, -standing.charge.cost);

@@ -1,6 +1,6 @@
 import { pipeline } from "node:stream/promises";
+import { refuses } from "../../engine/charge.ts";
 import { gaugeOf, gaugesOf, retrySeconds, tightest } from "../../policy/gauge.ts";
-import { refuses } from "./decide.ts";
 import { clearProgress } from "./progress.ts";
 import { decisionsOf } from "./run.ts";
 import type { Scene } from "./scene.ts";

@@ -1,3 +1,5 @@
+import { figure } from "../output.ts";
+
 const EVERY_MS = 200;
 const CLEAR_LINE = "\r\x1b[K";
 
@@ -7,7 +9,7 @@ let shownAt = performance.now();
 export function showProgress(verb: string, done: number, total?: number): void {
   if (!process.stderr.isTTY || performance.now() - shownAt < EVERY_MS) return;
   shownAt = performance.now();
-  const amount = total ? `${Math.floor((100 * done) / total)}%` : `${done.toLocaleString("en-US")} requests`;
+  const amount = total ? `${Math.floor((100 * done) / total)}%` : `${figure(done)} requests`;
   process.stderr.write(`${CLEAR_LINE}${verb}: ${amount}`);
 }
 

@@ -1,5 +1,6 @@
+import { refuses } from "../../engine/charge.ts";
 import type { Limit } from "../../policy/limit/limit.ts";
-import { type Decision, decide, refuses } from "./decide.ts";
+import { type Decision, decide } from "./decide.ts";
 import { quickestOrder } from "./grouping.ts";
 import { Ledgers } from "./ledgers.ts";
 import { showProgress } from "./progress.ts";

@@ -1,4 +1,4 @@
-import type { Usage } from "../wire.ts";
+import type { Usage } from "../../config/wire.ts";
 import { call, isUnauthorized } from "./api.ts";
 import { Chart, DAY_S } from "./chart.ts";
 import { button, fill, h } from "./dom.ts";

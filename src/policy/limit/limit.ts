@@ -6,7 +6,7 @@ import { type Flaw, type Path, quote } from "../fault.ts";
 import type { Scale } from "../growth.ts";
 import type { Match } from "../match/match.ts";
 import { highestCost, type Route } from "../route.ts";
-import { type OnFailure, REQUESTS } from "../values.ts";
+import { type OnFailure, REQUESTS, unitOf } from "../values.ts";
 import { BY_IDENTITY, type By } from "./by.ts";
 import { excessOf, ruleOf, usualShards } from "./rule.ts";
 import { Schedule } from "./schedule.ts";
@@ -135,7 +135,7 @@ export function refunds({ refund }: Limit, status: number): boolean {
 
 /** As in "100 requests per 1m". */
 export function describeRule({ algorithm, perMs, calendar }: Rule, limit: number, unit: string): string {
-  const amount = `${limit} ${limit === 1 && unit === REQUESTS ? "request" : unit}`;
+  const amount = `${limit} ${unitOf(limit, unit)}`;
   return algorithm === "concurrency"
     ? `${amount} at a time`
     : `${amount} per ${calendar?.unit ?? formatDuration(perMs)}`;

@@ -23,14 +23,16 @@ export interface Conditions {
   not?: Match;
 }
 
+/** `undefined` if any method will do. A GET rule covers HEAD. */
+export const methodsOf = ({ method }: Conditions): string[] | undefined =>
+  !method || method.includes("*") ? undefined : method.includes("GET") ? [...method, "HEAD"] : method;
+
 export function compileConditions(conditions: Conditions): Match {
-  const { method, path, host, header, query, ip, asn, country, identity, tier } = conditions;
+  const { path, host, header, query, ip, asn, country, identity, tier } = conditions;
   const paths = path?.map(({ pattern }) => pattern);
   const tests: Test[] = [];
-  if (method && !method.includes("*")) {
-    const methods = new Set(method.includes("GET") ? [...method, "HEAD"] : method);
-    tests.push(({ facts }) => answerOf(methods.has(facts.method)));
-  }
+  const methods = methodsOf(conditions);
+  if (methods) tests.push(({ facts }) => answerOf(methods.includes(facts.method)));
   if (paths) tests.push((_, segments) => answerOf(paths.some((pattern) => pattern.test(segments))));
   if (host) tests.push(textTest(host.map(plainHost), ({ facts }) => plainHost(facts.host)));
   if (ip) tests.push(({ address }) => answerOf(address !== null && ip.some((covers) => covers(address))));

@@ -1,4 +1,4 @@
-import type { Conditions } from "./conditions.ts";
+import { type Conditions, methodsOf } from "./conditions.ts";
 import type { Match } from "./match.ts";
 import type { PathPattern, Segments } from "./path.ts";
 
@@ -10,9 +10,6 @@ function probesOf({ literals, open }: PathPattern): Segments[] {
   const head = literals.map((literal) => literal ?? ANYTHING);
   return open ? [head, [...head, ANYTHING], [...head, ...Array(64).fill(ANYTHING)]] : [head];
 }
-
-const methodsOf = ({ method }: Conditions): string[] | undefined =>
-  !method || method.includes("*") ? undefined : method.includes("GET") ? [...method, "HEAD"] : method;
 
 function branchCovers(wide: Conditions, narrow: Conditions): boolean {
   const fitsPath = ({ text, pattern }: { text: string; pattern: PathPattern }): boolean | undefined =>

@@ -1,4 +1,4 @@
-import type { Profile } from "../../wire.ts";
+import type { Profile } from "../../../config/wire.ts";
 import type { Call } from "../api.ts";
 import { button, fill, h } from "../dom.ts";
 import { alertBox, attempt, form } from "../form.ts";

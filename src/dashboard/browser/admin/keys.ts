@@ -1,4 +1,4 @@
-import type { Key } from "../../wire.ts";
+import type { Key } from "../../../config/wire.ts";
 import { button, type Child, fill, h } from "../dom.ts";
 import { alertBox, attempt } from "../form.ts";
 import { count, moment } from "../format.ts";

@@ -1,4 +1,4 @@
-import type { Edition, Key } from "../../wire.ts";
+import type { Edition, Key } from "../../../config/wire.ts";
 import { button, h } from "../dom.ts";
 import { form } from "../form.ts";
 import { field } from "../parts.ts";

@@ -1,4 +1,4 @@
-import type { Edition, Revision } from "../../wire.ts";
+import type { Edition, Revision } from "../../../config/wire.ts";
 import { button, type Child, fill, h } from "../dom.ts";
 import { alertBox, attempt } from "../form.ts";
 import { moment } from "../format.ts";

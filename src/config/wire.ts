@@ -1,5 +1,6 @@
-// The JSON that the pages read. Browser code shares it.
+// The JSON that Weir's endpoints give, for the pages and the command line alike.
 
+import type { Attributes } from "../policy/facts.ts";
 import type { LimitStatus } from "../policy/gauge.ts";
 
 export interface Usage {
@@ -22,6 +23,7 @@ export interface Key {
   id: string;
   identity: string;
   tier: string;
+  attributes: Attributes;
   createdAt: string;
 }
 
@@ -34,5 +36,6 @@ export interface Edition {
 export interface Revision {
   revision: number;
   createdAt: string;
+  /** The revision that this one restores. */
   rollbackOf?: number;
 }

@@ -46,6 +46,7 @@ export class PulseTaker {
   readonly #callers = new Map<string, number>();
   readonly #quotas = new Map<string, QuotaUse>();
   #alerts: Alert[] = [];
+  #nearFrom: number | undefined;
   readonly #flusher = new Flusher();
 
   /** Whether the object may still hold alerts that the policy has since dropped. */
@@ -61,7 +62,7 @@ export class PulseTaker {
     background: Background,
   ): void {
     const { admitted, status, degraded, identity } = sample;
-    this.#alerts = alerts;
+    if (alerts !== this.#alerts) [this.#alerts, this.#nearFrom] = [alerts, nearShareOf(alerts)];
     this.#traffic.requests++;
     this.#traffic.refused += Number(!admitted);
     this.#traffic.succeeded += Number(admitted && status < 400);
@@ -69,7 +70,7 @@ export class PulseTaker {
     const before = this.#callers.get(identity);
     if (before !== undefined || this.#callers.size < MAX_CALLERS)
       this.#callers.set(identity, (before ?? 0) + 1);
-    const nearFrom = nearShareOf(alerts);
+    const nearFrom = this.#nearFrom;
     if (nearFrom !== undefined) for (const gauge of gauges) this.#noteQuota(sample, gauge, nearFrom);
     this.#flusher.soon(sample.at, background, () => this.#flush(namespace));
   }

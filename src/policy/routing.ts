@@ -1,4 +1,5 @@
 import { MAYBE, YES } from "./match/match.ts";
+import type { Segments } from "./match/path.ts";
 import type { Subject } from "./match/subject.ts";
 import type { Policy } from "./policy.ts";
 import { DEFAULT_ROUTE, type Route } from "./route.ts";
@@ -10,19 +11,16 @@ import { DEFAULT_ROUTE, type Route } from "./route.ts";
 export function routesFor(policy: Policy, subject: Subject): [Route, ...Route[]] {
   const candidates = policy.routes.candidates(subject.paths);
   const others: Route[] = [];
-  let first: Route | undefined;
-  for (const path of subject.paths) {
-    let certain = DEFAULT_ROUTE;
+  /** The first route that is sure to match, after noting those before it that might. */
+  const routeOf = (path: Segments): Route => {
     for (const route of candidates) {
       const answer = route.match?.test(subject, path);
+      if (answer === YES) return route;
       if (answer === MAYBE) others.push(route);
-      if (answer !== YES) continue;
-      certain = route;
-      break;
     }
-    if (first) others.push(certain);
-    else first = certain;
-  }
-  first ??= DEFAULT_ROUTE;
+    return DEFAULT_ROUTE;
+  };
+  const first = routeOf(subject.paths[0]);
+  for (const path of subject.paths.slice(1)) others.push(routeOf(path));
   return others.length === 0 ? [first] : [first, ...new Set(others.filter((route) => route !== first))];
 }

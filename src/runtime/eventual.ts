@@ -1,4 +1,4 @@
-/** A value that is usually at hand. In workerd each promise costs a warm request about as much as a whole step. */
+/** A value that is usually at hand. Promises were a fair share of a remembered refusal's time in workerd. */
 export type Eventual<T> = T | Promise<T>;
 
 /** Goes on at once if the value is at hand. */

@@ -4,13 +4,12 @@ import { gaugeOf, gaugesOf, retrySeconds, tightest } from "../../policy/gauge.ts
 import { clearProgress } from "./progress.ts";
 import { decisionsOf } from "./run.ts";
 import type { Scene } from "./scene.ts";
-import { surveyOf } from "./survey.ts";
+import type { Survey } from "./survey.ts";
 
 const BATCH_LENGTH = 65_536;
 
 /** Every object but the global ones that never refuse, which show in no header. */
-function objectsThatShow(scene: Scene): Uint8Array {
-  const { contested } = surveyOf(scene);
+function objectsThatShow(scene: Scene, { contested }: Survey): Uint8Array {
   const asked = new Uint8Array(contested.length).fill(1);
   for (const { where } of scene.plans.shapes.flatMap(({ asks }) => asks.flat()))
     if (where !== "caller" && "place" in where) asked[where.place] = contested[where.place] ?? 1;
@@ -18,7 +17,7 @@ function objectsThatShow(scene: Scene): Uint8Array {
 }
 
 /** Decides every request, and returns what words one's decision as JSON members. */
-function decideAll(scene: Scene): (request: number) => string {
+function decideAll(scene: Scene, survey: Survey): (request: number) => string {
   const { length } = scene.order;
   const [verdictOf, remaining, retryAfter] = [
     new Uint32Array(length),
@@ -26,7 +25,7 @@ function decideAll(scene: Scene): (request: number) => string {
     new Uint32Array(length),
   ];
   const numbers = new Map<string, number>();
-  for (const { request, allowed, standings } of decisionsOf(scene, objectsThatShow(scene))) {
+  for (const { request, allowed, standings } of decisionsOf(scene, objectsThatShow(scene, survey))) {
     const refusing = allowed
       ? []
       : standings.filter((standing) => refuses(standing) && !standing.limit.shadow);
@@ -46,9 +45,9 @@ function decideAll(scene: Scene): (request: number) => string {
 }
 
 /** One JSON line a request, in time order, no faster than they are read. */
-export async function printDecisions(scene: Scene, namesFiles: boolean): Promise<void> {
+export async function printDecisions(scene: Scene, survey: Survey, namesFiles: boolean): Promise<void> {
   const { traffic, order } = scene;
-  const wordsOf = decideAll(scene);
+  const wordsOf = decideAll(scene, survey);
   clearProgress();
   function* batches(): Generator<string> {
     let batch = "";

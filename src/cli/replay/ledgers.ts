@@ -13,7 +13,7 @@ interface Open {
 
 /**
  * One ledger for each object. As with Durable Objects, one that is not needed for a while is put away
- * as its rows, which take a tenth of the memory. Unlike them, a log knows what comes next.
+ * as its rows, which take far less memory. Unlike them, a log knows what comes next.
  */
 export class Ledgers {
   readonly #plans: Plans;

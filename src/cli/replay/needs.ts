@@ -54,7 +54,7 @@ function windowNeed(rule: Rule, demand: Demand): number {
   return rule.grace ? least((limit) => capacityOf(withLimit(rule, limit)) >= peak) : peak;
 }
 
-/** A bucket's limit is also its rate, so it takes a search. Plain numbers make that ten times as quick as the meter. */
+/** A bucket's limit is also its rate, so it takes a search. Plain numbers spare each pass the meter's big integers. */
 function bucketNeed(rule: Rule, demand: Demand): number {
   return least((limit) => {
     const room = capacityOf(withLimit(rule, limit)) * rule.perMs;

@@ -13,6 +13,7 @@ import { refuseToOverwrite, writePage } from "./report/page-file.ts";
 import { describeSample, headline, sectionsOf } from "./report/sections.ts";
 import { comparisonOf, type Summary, summaryOf } from "./report/summary.ts";
 import { runOf } from "./run.ts";
+import { surveyOf } from "./survey.ts";
 import { Traffic } from "./traffic.ts";
 
 const TERMINAL_ROWS = 10;
@@ -75,15 +76,16 @@ export async function replay(logs: string[], flags: ReplayFlags): Promise<void> 
   try {
     const traffic = await readTraffic(logs.length > 0 ? logs : ["-"], other ? [plans, other] : [plans]);
     const scene = { traffic, order: traffic.inTimeOrder(), plans };
+    const survey = surveyOf(scene);
     if (flags.decisions) {
-      await printDecisions(scene, logs.length > 1);
+      await printDecisions(scene, survey, logs.length > 1);
       if (traffic.skipped > 0) console.error(`${counted(traffic.skipped, "line")} could not be read.`);
       if (!html) return;
     }
     const notes = gapsOf(plans, traffic.fields);
     if (plans.policy.document.mode === "shadow")
       notes.unshift(`${policy} is in shadow mode, and is replayed as if enforced.`);
-    const run = runOf(scene);
+    const run = runOf(scene, survey);
     const summary = summaryOf(scene, run, notes);
     if (other && compare)
       summary.compare = comparisonOf(plans, run, compare, runOf({ ...scene, plans: other }));

@@ -29,8 +29,7 @@ export function* decisionsOf(scene: Scene, asked: Uint8Array): Generator<Decisio
   }
 }
 
-export function runOf(scene: Scene): Run {
-  const { enough, contested } = surveyOf(scene);
+export function runOf(scene: Scene, { enough, contested }: Survey = surveyOf(scene)): Run {
   const run: Run = { refused: new Uint8Array(scene.order.length), shadowed: 0, refusedBy: new Map(), enough };
   for (const { request, allowed, standings } of decisionsOf(scene, contested)) {
     if (!allowed) run.refused[request] = 1;

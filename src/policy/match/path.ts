@@ -44,7 +44,7 @@ function otherSplits(path: string): string[][] {
 /** Nothing to decode and no dot segment, as in nearly every request. */
 const PLAIN_PATH = /^(?!.*\/\.)\/[\w/.~-]*$/;
 
-/** Several times as quick as `split`. */
+/** `split` showed in the profile of every request. */
 function segmentsOf(path: string): Segments {
   const segments: string[] = [];
   for (let start = 1, end = 0; start < path.length; start = end + 1) {

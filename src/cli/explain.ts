@@ -6,6 +6,7 @@ import { describeCost } from "../policy/cost.ts";
 import { ANONYMOUS, type Facts } from "../policy/facts.ts";
 import { describeRule } from "../policy/limit/limit.ts";
 import { type Claim, type Plan, plan } from "../policy/plan.ts";
+import { underPrefix } from "../policy/prefix.ts";
 import { keylessCaller } from "./caller.ts";
 import { Failure } from "./failure.ts";
 import { example, type JsonFlag, report, table } from "./output.ts";
@@ -90,7 +91,7 @@ async function explain(words: string[], flags: Flags): Promise<void> {
   const { method, url } = parseRequest(words.join(" "));
   const policy = await readPolicy(flags.policy);
   requireTier(policy, flags.tier, flags.policy);
-  if (`${url.pathname}/`.startsWith(`${policy.prefix}/`))
+  if (underPrefix(policy.prefix, url.pathname))
     throw new Failure(`${policy.prefix} is Weir's own, and meets none of the policy's limits.`);
   const sent = { ip: flags.ip, query: url.search, header: (name: string) => flags.header?.get(name) ?? null };
   const facts: Facts = {

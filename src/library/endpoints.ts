@@ -13,19 +13,14 @@ import { DIALECTS } from "../gateway/dialects/dialects.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { problemOf } from "../gateway/problem.ts";
 import { isPreflight } from "../policy/plan.ts";
+import { underPrefix } from "../policy/prefix.ts";
 import { logFault } from "../runtime/log.ts";
 
 /** Where a vendor's own status path is routed. No URL has a path with a space. */
 const DIALECT_STATUS = "/dialect status";
 
-/** Doubled slashes and letter case make no difference, or a slip would send the admin token to the origin. */
-function pathUnderPrefix({ url, policy: { prefix, dialect } }: Exchange): string | undefined {
-  if (url.pathname === DIALECTS[dialect].status?.path) return DIALECT_STATUS;
-  const path = url.pathname.includes("//") ? url.pathname.replace(/\/+/g, "/") : url.pathname;
-  const isUnder =
-    (path[prefix.length] ?? "/") === "/" &&
-    path.slice(0, prefix.length).toLowerCase() === prefix.toLowerCase();
-  return isUnder ? path.slice(prefix.length).replace(/\/$/, "") || "/" : undefined;
+function pathUnderPrefix({ url: { pathname }, policy: { prefix, dialect } }: Exchange): string | undefined {
+  return pathname === DIALECTS[dialect].status?.path ? DIALECT_STATUS : underPrefix(prefix, pathname);
 }
 
 export const isOwnEndpoint = (exchange: Exchange): boolean => pathUnderPrefix(exchange) !== undefined;

@@ -3,6 +3,7 @@ import { type Flaw, type Path, quote, suggest } from "./fault.ts";
 import type { Limit } from "./limit/limit.ts";
 import { covers, mayOverlap } from "./match/overlap.ts";
 import type { Policy } from "./policy.ts";
+import { underPrefix } from "./prefix.ts";
 import { REQUESTS } from "./values.ts";
 
 /** What is sound, and probably not what the author meant. */
@@ -34,9 +35,7 @@ function hiddenRoutes({ routes: { items }, prefix }: Policy): Flaw[] {
   return items.flatMap(({ match }, index) => {
     if (!match) return [];
     const path = ["routes", index, "match"];
-    if (
-      match.branches.every((branch) => branch.path?.every(({ text }) => `${text}/`.startsWith(`${prefix}/`)))
-    ) {
+    if (match.branches.every((branch) => branch.path?.every(({ text }) => underPrefix(prefix, text)))) {
       return {
         path,
         message: `This route can never match, since ${prefix} is Weir's own. Remove it, or change prefix.`,

@@ -134,6 +134,16 @@ test("the suggested number is the least that lets 99% of callers through", async
   }
 });
 
+test("Weir's own paths meet no limit, however they are spelt", async () => {
+  const log = logOf(
+    ["/_weir", "/_WEIR/status", "//_weir//status", "/_weirder"].map((path) => ({ request: `GET ${path}` })),
+  );
+  expect((await replay(TWO_A_MINUTE, { log }, "log --json")).json).toMatchObject({
+    requests: 4,
+    limits: [{ requests: 1 }],
+  });
+});
+
 test("a comparison names who gains and who loses", async () => {
   const log = logOf([{}, {}, {}, { ip: "192.0.2.2", request: "POST /a" }]);
   const other = "version: 1\nlimits: { posts: { limit: 0, per: 1m, match: POST /* } }";

@@ -2,6 +2,7 @@ import { type Limit, refunds } from "../../policy/limit/limit.ts";
 import { identityObject } from "../../policy/placement.ts";
 import { type Claim, type Plan, plan } from "../../policy/plan.ts";
 import type { Policy } from "../../policy/policy.ts";
+import { underPrefix } from "../../policy/prefix.ts";
 import type { Route } from "../../policy/route.ts";
 import { Column } from "./column.ts";
 import { factsOf } from "./facts.ts";
@@ -43,7 +44,7 @@ export class Plans {
   add(entry: Entry): void {
     const facts = factsOf(this.policy, entry, this.#tier);
     const planned = plan(this.policy, facts);
-    if (entry.path.startsWith(`${this.policy.prefix}/`)) planned.access = "allowed";
+    if (underPrefix(this.policy.prefix, entry.path)) planned.access = "allowed";
     const { access, tier, route } = planned;
     const asks = access === "limited" ? planned.asks : [];
     const own = asks[0]?.breadth === 0 ? asks[0].object : identityObject(facts.caller.identity);
